@@ -1,0 +1,1 @@
+"""Radial grids, bases, shells and the array namespace."""

@@ -1,0 +1,113 @@
+"""Elements, shells and ground configurations."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import NamedTuple
+
+SYMBOLS = (
+    *("H", "He", "Li", "Be", "B", "C", "N", "O", "F", "Ne", "Na", "Mg", "Al", "Si", "P", "S"),
+    *("Cl", "Ar", "K", "Ca", "Sc", "Ti", "V", "Cr", "Mn", "Fe", "Co", "Ni", "Cu", "Zn", "Ga"),
+    *("Ge", "As", "Se", "Br", "Kr"),
+)
+LETTERS = "spdfghiklmnoq"
+_FILLING = ("1s", "2s", "2p", "3s", "3p", "4s", "3d", "4p", "5s")
+# (Z, N) whose ground state departs from the rules of `ground_configuration`: 4s electrons.
+_OUTER_S = {
+    **{(24, 24): 1, (29, 29): 1, (19, 19): 1, (20, 19): 1},
+    **{(charge, charge - 1): 1 for charge in (21, 22, 25, 26, 30)},
+}
+
+
+class Shell(NamedTuple):
+    principal: int
+    angular: int
+
+    @classmethod
+    def parse(cls, label: str) -> "Shell":
+        text = label.strip().lower()
+        if len(text) == 2 and text[0] in "123456789" and text[1] in "spdf":
+            shell = cls(int(text[0]), LETTERS.index(text[1]))
+            if shell.nodes >= 0:
+                return shell
+        raise ValueError(f"{label!r} is not a shell; write shells as 1s, 2p, 3d.")
+
+    @property
+    def label(self) -> str:
+        return f"{self.principal}{LETTERS[self.angular]}"
+
+    @property
+    def nodes(self) -> int:
+        return self.principal - self.angular - 1
+
+    @property
+    def capacity(self) -> int:
+        return 4 * self.angular + 2
+
+
+Configuration = dict[Shell, float]
+
+
+def nuclear_charge(atom: str | int, lowest: int = 1, highest: int = len(SYMBOLS)) -> int:
+    """Z of a symbol in any letter case, or of Z itself."""
+    text = str(atom).strip().capitalize()
+    charge = SYMBOLS.index(text) + 1 if text in SYMBOLS else int(text) if text.isdecimal() else 0
+    if not lowest <= charge <= highest:
+        raise ValueError(
+            f"Unknown atom {atom!r}: give a symbol from {symbol(lowest)} to {symbol(highest)}, "
+            f"or Z from {lowest} to {highest}."
+        )
+    return charge
+
+
+def symbol(charge: int) -> str:
+    return SYMBOLS[charge - 1]
+
+
+def is_number(value: object) -> bool:
+    """True for a finite real number that is not a bool."""
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def interval(electrons: float) -> tuple[int, float]:
+    """(m, q) with N = m - 1 + q and 0 < q <= 1."""
+    upper = math.ceil(electrons)
+    return upper, electrons - (upper - 1)
+
+
+def ground_configuration(charge: int, electrons: int) -> Configuration:
+    """Occupations of an ion's ground state. Cations fill 3d before 4s."""
+    capacity = {Shell.parse(label): Shell.parse(label).capacity for label in _FILLING}
+    outer = _OUTER_S.get((charge, electrons), 2 if electrons >= charge else 0)
+    capacity[Shell(4, 0)] = max(outer, min(2, electrons - 28))
+    configuration: Configuration = {}
+    left = electrons
+    for shell, room in capacity.items():
+        if min(left, room) > 0:
+            configuration[shell] = float(min(left, room))
+            left -= min(left, room)
+    return dict(sorted(configuration.items()))
+
+
+def mix(lower: Mapping[Shell, float], upper: Mapping[Shell, float], share: float) -> Configuration:
+    """(1 - q) lower + q upper, without the shells that stay empty."""
+    mixed = {
+        shell: lower.get(shell, 0.0) + share * (upper.get(shell, 0.0) - lower.get(shell, 0.0))
+        for shell in sorted({*lower, *upper})
+    }
+    return {shell: occupation for shell, occupation in mixed.items() if occupation > 0}
+
+
+def ensemble_configuration(charge: int, electrons: float) -> Configuration:
+    """Occupations at any N, linear between the ground states on either side."""
+    upper, share = interval(electrons)
+    return mix(ground_configuration(charge, upper - 1), ground_configuration(charge, upper), share)
+
+
+def hund_determinant(configuration: Mapping[Shell, float]) -> list[tuple[Shell, int, int]]:
+    """(shell, m, spin) of the determinant with the largest M_S, then the largest M_L."""
+    return [
+        (shell, shell.angular - index % (2 * shell.angular + 1), index // (2 * shell.angular + 1))
+        for shell, occupation in configuration.items()
+        for index in range(round(occupation))
+    ]

@@ -1,0 +1,51 @@
+"""B-spline finite elements whose knots are the grid's panel edges, so that quadrature is exact."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import BSpline
+from scipy.linalg import eigh
+
+from xcviz.radial.grid import ORDER, Array, Grid
+
+ORBITAL_DEGREE = 7
+
+
+def splines(grid: Grid, panels: int, degree: int, order: int = 0) -> Array:
+    """One derivative of the splines, one a row, on the first panels of the grid and zero beyond."""
+    knots = np.pad(grid.edges[: panels + 1], degree, mode="edge")
+    spline = BSpline(knots, np.eye(panels + degree), degree)
+    table = np.zeros((panels + degree, len(grid.r)))
+    table[:, : panels * ORDER] = spline(grid.r[: panels * ORDER], order).T
+    return table
+
+
+@dataclass(frozen=True)
+class OrbitalElements:
+    """Orthonormal functions P(r) that vanish at the nucleus and at a wall.
+
+    `bare` holds T + l (l + 1) / 2 r^2 - Z / r for l = 0 to 3.
+    """
+
+    grid: Grid
+    values: Array
+    slopes: Array
+    bare: Array
+
+    def matrix(self, potential: Array) -> Array:
+        return (self.values * (potential * self.grid.dr)[..., None, :]) @ self.values.T
+
+
+@lru_cache(maxsize=64)
+def orbital_elements(grid: Grid, panels: int) -> OrbitalElements:
+    values, slopes = (splines(grid, panels, ORBITAL_DEGREE, order)[1:-1] for order in (0, 1))
+    # Symmetric orthonormalisation keeps each function local, and with it the digits of a tail.
+    scale = 1 / np.sqrt(values**2 @ grid.dr)[:, None]
+    overlaps, vectors = eigh((scale * values * grid.dr) @ (scale * values).T)
+    transform = (vectors / np.sqrt(overlaps)) @ vectors.T * scale.T
+    values, slopes = transform @ values, transform @ slopes
+    kinetic = (slopes * grid.dr) @ slopes.T / 2
+    potentials = [n * (n + 1) / (2 * grid.r**2) - grid.charge / grid.r for n in range(4)]
+    bare = np.array([kinetic + (values * potential * grid.dr) @ values.T for potential in potentials])
+    return OrbitalElements(grid, values, slopes, bare)

@@ -1,0 +1,115 @@
+"""The name, unit and meaning of every variable in a Dataset, and the helper that attaches them."""
+
+from collections.abc import Mapping
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcviz.radial.grid import Grid
+
+try:
+    VERSION = version("xcviz")
+except PackageNotFoundError:
+    VERSION = "unknown"
+
+_DENSITY, _ENERGY_DENSITY = "bohr^-3", "hartree bohr^-3"
+VARIABLES = {
+    "r": ("bohr", "distance from the nucleus"),
+    "weight": ("bohr^3", "quadrature weight for integrals over all space"),
+    "electrons": ("1", "electron count N"),
+    "shell": ("1", "Kohn-Sham shell"),
+    "level": ("1", "Kohn-Sham level, occupied or empty"),
+    "interval": ("1", "upper electron count m of the interval from m - 1 to m"),
+    "lam": ("hartree^-1 bohr^-3", "weight lambda of the kinetic energy in the orbital fit"),
+    "Z": ("1", "nuclear charge"),
+    "atom": ("1", "element"),
+    # The wavefunction
+    "rho": (_DENSITY, "electron density"),
+    "rho_gradient": ("bohr^-4", "radial derivative of the density"),
+    "rho_curvature": ("bohr^-5", "second radial derivative of the density"),
+    "tau": (_ENERGY_DENSITY, "positive kinetic energy density of the wavefunction"),
+    "spin_density": (_DENSITY, "spin-up minus spin-down density"),
+    "spin_gradient": ("bohr^-4", "radial derivative of the spin density"),
+    "spin_curvature": ("bohr^-5", "second radial derivative of the spin density"),
+    "spin_tau": (_ENERGY_DENSITY, "spin-up minus spin-down kinetic energy density"),
+    "pair_potential": (_ENERGY_DENSITY, "integral of P2(r, r') / |r - r'|"),
+    "fock_energy_density": (_ENERGY_DENSITY, "generalised-Fock energy density"),
+    "energy": ("hartree", "variational CI energy"),
+    "energy_estimate": ("hartree", "energy extrapolated in selection threshold and basis"),
+    "kinetic_energy": ("hartree", "kinetic energy of the CI wavefunction"),
+    "second_order_energy": ("hartree", "second-order energy of the determinants left out"),
+    "basis_deficit": ("hartree", "pair-model energy that the basis lacks"),
+    "spin_squared": ("1", "expectation value of S^2"),
+    "determinants": ("1", "number of determinants"),
+    "threshold": ("hartree^0.5", "selection threshold"),
+    "variation": ("1", "cruder calculation that measures convergence"),
+    "exponent": ("bohr^-1", "Slater exponents by l, padded with zeros"),
+    "coefficient": ("1", "radial orbitals in normalised Slater primitives, padded with zeros"),
+    "density_matrix": ("1", "radial density matrix by l and spin, summed over m"),
+    # The inversion
+    "rho_ks": (_DENSITY, "density of the Kohn-Sham orbitals"),
+    "tau_ks": (_ENERGY_DENSITY, "positive kinetic energy density of the Kohn-Sham orbitals"),
+    "v_xc": ("hartree", "exchange-correlation potential"),
+    "v_hartree": ("hartree", "Hartree potential"),
+    "eigenvalue": ("hartree", "Kohn-Sham eigenvalue"),
+    "occupation": ("1", "electrons in the shell"),
+    "orbital": ("bohr^-1.5", "orbital phi, with rho_ks = sum of occupation phi^2"),
+    "level_energy": ("hartree", "Kohn-Sham level; NaN where it is not bound"),
+    "gap": ("hartree", "lowest level with room minus highest occupied level"),
+    "ionization_energy": ("hartree", "I = E(m - 1) - E(m)"),
+    "T_s": ("hartree", "Kohn-Sham kinetic energy"),
+    "T_c": ("hartree", "kinetic correlation energy T - T_s"),
+    "E_xc": ("hartree", "exchange-correlation energy"),
+    "density_error": ("1", "integral of |rho - rho_ks| divided by ceil(N)"),
+    "residual": ("hartree", "2-norm of the Kohn-Sham residual on the empty orbitals, per orbital"),
+    "virial": ("hartree", "t_xc = -integral of rho r dv_xc/dr"),
+    "step": ("hartree", "constant term of v_xc in the step basis: the 1s eigenvalue"),
+    "r_resolved": ("bohr", "radius beyond which the density no longer fixes v_xc"),
+    "converged": ("1", "whether the solver met its tolerance"),
+    # The path
+    "path_weight": ("1", "quadrature weight along N; zero at the integers"),
+    "e_xc": (_ENERGY_DENSITY, "exchange-correlation energy density"),
+    "e_xc_interval": (_ENERGY_DENSITY, "one interval's share of the energy density"),
+    "E_xc_interval": ("hartree", "one interval's share of E_xc"),
+    "E_xc_path": ("hartree", "integral of e_xc"),
+    "E_xc_step": ("hartree", "step-basis contribution to E_xc"),
+    # Steps and functionals
+    "v_xc_below": ("hartree", "v_xc just below the integer"),
+    "v_xc_above": ("hartree", "v_xc just above the integer"),
+    "step_predicted": ("hartree", "I(M) - I(M + 1) - gap"),
+    "step_measured": ("hartree", "density-weighted mean of v_xc above minus below"),
+    "E_xc_reference": ("hartree", "exchange-correlation energy of the CI wavefunction"),
+    "E_xc_error": ("hartree", "the functional's E_xc minus the reference"),
+    "total_energy": ("hartree", "total energy"),
+}
+
+
+def _attributes(name: str) -> dict[str, str]:
+    for affix, text in (("_uncertainty", "uncertainty of: "), ("varied_", "in each variation: ")):
+        if affix in name:
+            units, meaning = VARIABLES[name.replace(affix, "")]
+            return {"units": units, "long_name": text + meaning}
+    return dict(zip(("units", "long_name"), VARIABLES[name], strict=True))
+
+
+def labelled(
+    variables: Mapping[str, Any],
+    grid: Grid | None = None,
+    coords: Mapping[str, Any] | None = None,
+    **attrs: Any,
+) -> xr.Dataset:
+    """A Dataset with units, long names and provenance. A bare 1D array lies along r."""
+
+    def entry(name: str, value: Any) -> xr.Variable:
+        dims, data = value if isinstance(value, tuple) else (("r",) * np.ndim(value), value)
+        return xr.Variable(dims, data, _attributes(name))
+
+    coordinates = {"r": grid.r, "weight": grid.weight} if grid else {}
+    coordinates |= {name: ((name,) * np.ndim(value), value) for name, value in (coords or {}).items()}  # type: ignore[misc]
+    return xr.Dataset(
+        {name: entry(name, value) for name, value in variables.items()},
+        {name: entry(name, value) for name, value in coordinates.items()},
+        {"xcviz_version": VERSION, **attrs},
+    )

@@ -1,0 +1,1 @@
+"""What follows from inversions: energies, error bars, the aufbau path, steps, functionals."""

@@ -1,0 +1,1 @@
+"""A density in, a potential out: one file a method, behind `methods.solve`."""

@@ -1,0 +1,125 @@
+"""What every method takes and gives: a batch of ensembles in one interval, and their solutions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from xcviz.inversion.species import Species
+from xcviz.radial.grid import Array, Grid
+from xcviz.radial.shells import Shell
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """rho = (1 - q) rho(lower) + q rho(upper) for each q in `share`; no lower means no electrons.
+
+    Every array has the batch as its first axis.
+    """
+
+    lower: Species | None
+    upper: Species
+    share: Array
+
+    @property
+    def grid(self) -> Grid:
+        return self.upper.grid
+
+    @property
+    def ionization_energy(self) -> float:
+        return self.upper.ionization_energy
+
+    def mix(self, lower: Array | float, upper: Array | float) -> Array:
+        share = self.share.reshape(-1, *[1] * np.ndim(upper))
+        return (1 - share) * lower + share * upper
+
+    def field(self, name: str) -> Array:
+        return self.mix(self.lower.fields[name] if self.lower else 0.0, self.upper.fields[name])
+
+    @cached_property
+    def rho(self) -> Array:
+        return self.mix(self.lower.rho if self.lower else 0.0, self.upper.rho)
+
+    @cached_property
+    def v_hartree(self) -> Array:
+        return self.grid.hartree(self.rho)
+
+    @cached_property
+    def shells(self) -> list[Shell]:
+        return sorted({*self.upper.configuration, *(self.lower.configuration if self.lower else ())})
+
+    @cached_property
+    def occupation(self) -> Array:
+        lower, upper = (
+            np.array([species.configuration.get(shell, 0.0) if species else 0.0 for shell in self.shells])
+            for species in (self.lower, self.upper)
+        )
+        return self.mix(lower, upper)
+
+    @cached_property
+    def electrons(self) -> Array:
+        return self.occupation.sum(axis=1)
+
+    @cached_property
+    def hole(self) -> Array:
+        """q in v_xc -> -q / r."""
+        return self.upper.far_charge - self.grid.charge + self.electrons
+
+    @property
+    def opens_shell(self) -> bool:
+        return self.lower is not None and self.shells[-1] not in self.lower.configuration
+
+    @cached_property
+    def radial(self) -> Array:
+        """4 pi r^2 rho with each ion's tail continued."""
+        lower = np.exp(self.lower.log_radial) if self.lower else 0.0
+        return self.mix(lower, np.exp(self.upper.log_radial))
+
+    @cached_property
+    def lower_weight(self) -> Array:
+        """The part of the density at r that belongs to the lower ion."""
+        if self.lower is None:
+            return np.zeros_like(self.rho)
+        with np.errstate(divide="ignore"):
+            odds = np.log((1 - self.share) / self.share)[:, None]
+        return expit(odds + self.lower.log_radial - self.upper.log_radial)
+
+    def local(self, name: str) -> Array:
+        """An ion's `kappa`, `untrusted` or `unresolved`, averaged with the weights at each r."""
+        lower, upper = getattr(self.lower or self.upper, name), getattr(self.upper, name)
+        return upper + self.lower_weight * (lower - upper)
+
+    @cached_property
+    def r_resolved(self) -> Array:
+        """Where the continued tails, not the given densities, start to carry the ensemble."""
+        return self.grid.r[np.argmax(self.local("unresolved") >= 0.25, axis=1)]
+
+    @cached_property
+    def fermi_amaldi(self) -> Array:
+        """v_H (N - q) / N: a first guess for v_H + v_xc that has the right tail."""
+        return self.v_hartree * (1 - self.hole / self.electrons)[:, None]
+
+
+def channels(shells: Sequence[Shell]) -> dict[int, list[int]]:
+    """For each occupied l, the positions of its shells."""
+    momenta = sorted({shell.angular for shell in shells})
+    return {n: [i for i, shell in enumerate(shells) if shell.angular == n] for n in momenta}
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`orbital` and `slope` are R(r) and R'(r), with the integral of r^2 R^2 equal to 1.
+
+    `responses` holds the first-order changes of (v_xc, eigenvalue) for each density variation.
+    """
+
+    v_xc: Array
+    eigenvalue: Array
+    orbital: Array
+    slope: Array
+    converged: Array
+    r_resolved: Array
+    residual: Array | None = None
+    responses: Sequence[tuple[Array, Array]] = ()

@@ -1,0 +1,173 @@
+"""Density-constrained inversion in a complete radial basis.
+
+Maximise Lieb's functional, W[v] = sum of n_i e_i[v] - integral of v rho - (1/2) integral of
+eta(r) c''''(r)^2, over v = -Z / r + v_FA + c(r), by Newton steps with the exact density response.
+The penalty damps only ringing from knot to knot. eta falls with the charge outside r, so the tail is
+fitted in relative terms. The constant follows from e_HOMO = -I.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from xcviz.inversion.ensemble import Ensemble, Solution
+from xcviz.inversion.newton import Occupied, newton
+from xcviz.inversion.species import rough_exchange
+from xcviz.inversion.tail import with_tail
+from xcviz.radial.arrays import Device, Tensor
+from xcviz.radial.grid import ORDER, Array, Grid
+from xcviz.radial.splines import OrbitalElements, orbital_elements, splines
+
+_PENALTY = 1e-4
+_ROUGHNESS = 4
+_POTENTIAL_DEGREE = 5
+_TOLERANCE = 1e-7
+_ITERATIONS = 80
+
+
+def panels_within(grid: Grid, radius: float) -> int:
+    return min(grid.panels, int(np.searchsorted(grid.edges, radius)))
+
+
+def elements_for(ensemble: Ensemble) -> OrbitalElements:
+    """Orbital elements whose wall is too far out to be felt where the density is fitted."""
+    upper = ensemble.upper
+    return orbital_elements(upper.grid, panels_within(upper.grid, 1.3 * upper.r_continued + 4 / upper.decay))
+
+
+@dataclass(frozen=True)
+class _Expansion:
+    """Splines b_k of the potential, the outer ones merged into one, and <mu|b_k|nu> as [k, mu nu]."""
+
+    values: Array
+    roughness: Array
+    triple: Array
+    projector: Array
+
+
+@lru_cache(maxsize=64)
+def _expansion(grid: Grid, panels: int, orbital_panels: int) -> _Expansion:
+    tables = (splines(grid, grid.panels, _POTENTIAL_DEGREE, order) for order in (0, _ROUGHNESS))
+    last = panels + 3
+    values, roughness = (np.vstack([table[:last], table[last:].sum(axis=0)]) for table in tables)
+    roughness *= np.repeat(np.diff(grid.edges), ORDER) ** (_ROUGHNESS + 1)
+    orbitals = orbital_elements(grid, orbital_panels).values
+    triple = [(orbitals[:, b > 0] * (b * grid.dr)[b > 0]) @ orbitals[:, b > 0].T for b in values]
+    projector = (values / values.sum(axis=1, keepdims=True)).T
+    return _Expansion(values, roughness, np.reshape(triple, (len(values), -1)), projector)
+
+
+class _Problem:
+    """Everything that the iteration needs, on the device."""
+
+    def __init__(self, ensemble: Ensemble, device: Device) -> None:
+        grid, put = ensemble.grid, device.put
+        self.device, self.occupied = device, Occupied(device, ensemble)
+        self.elements = elements_for(ensemble)
+        self.size = len(self.elements.values)
+        wall = self.size - 5
+        self.basis = _expansion(grid, panels_within(grid, ensemble.upper.r_continued), wall)
+        guide = self.elements.matrix(ensemble.fermi_amaldi)
+        self.guide = {n: put(self.elements.bare[n] + guide) for n in self.occupied.by_momentum}
+        self.triple = put(self.basis.triple)
+        self.triple_by_orbital = put(self.basis.triple.reshape(-1, self.size).T)
+        self.target = put(self.moments(ensemble.radial, grid))
+        eta = _PENALTY * grid.outside(ensemble.radial) / (grid.r + 1 / grid.charge) * grid.dr
+        self.stiffness = put((self.basis.roughness * eta[:, None, :]) @ self.basis.roughness.T)
+
+    def moments(self, radial: Array, grid: Grid) -> Array:
+        return (radial * grid.dr) @ self.basis.values.T
+
+
+class _Point:
+    """The Kohn-Sham system at one set of spline coefficients."""
+
+    def __init__(self, problem: _Problem, coefficients: Tensor) -> None:
+        xp, size, occupied = problem.device.xp, problem.size, problem.occupied
+        self.problem, self.coefficients = problem, coefficients
+        correction = xp.reshape(coefficients @ problem.triple, (-1, size, size))
+        spectra = {n: xp.linalg.eigh(guide + correction) for n, guide in problem.guide.items()}
+        self.levels = {n: spectrum[0] for n, spectrum in spectra.items()}
+        self.vectors = {n: spectrum[1] for n, spectrum in spectra.items()}
+        self.couplings = {}  # <i|b_k|a> as [item, i, k, a]
+        for n, numbers in occupied.by_momentum.items():
+            states = xp.reshape(self.vectors[n][:, :, : numbers.shape[1]].mT, (-1, size))
+            half = xp.reshape(states @ problem.triple_by_orbital, (numbers.shape[0], -1, size))
+            self.couplings[n] = xp.reshape(half @ self.vectors[n], (*numbers.shape, -1, size))
+        own = [self.couplings[s.angular][:, s.nodes, :, s.nodes] for s in occupied.shells]
+        self.shell_moments = xp.stack(own, axis=1)
+        moments = xp.clip((occupied.numbers[:, None, :] @ self.shell_moments)[:, 0, :], min=1e-40)
+        self.moments, target = moments, problem.target
+        gradient = moments - target - (problem.stiffness @ coefficients[:, :, None])[:, :, 0]
+        # A tail responds exponentially. Newton steps on ln(rho) share the root and do not overshoot.
+        excess = target / moments - 1
+        close = xp.abs(excess) < 1e-6
+        softening = xp.log(target / moments) / xp.where(close, xp.ones_like(excess), excess)
+        self.gradient = gradient * xp.where(close, xp.ones_like(excess), softening)
+        self.merit = xp.sum((self.gradient / moments) ** 2 * target**0.25, axis=1)
+        self.error = xp.max(xp.abs(gradient) / (target + 1e-3 * xp.sqrt(target)), axis=1) / _TOLERANCE
+
+    @cached_property
+    def hessian(self) -> Tensor:
+        xp, total = self.problem.device.xp, self.problem.stiffness
+        for n, couplings in self.couplings.items():
+            weights = self.problem.occupied.pair_weights(n, self.levels[n])
+            total = total + xp.sum((couplings * weights[:, :, None, :]) @ couplings.mT, axis=1)
+        return total
+
+    def respond(self, excess: Tensor) -> Tensor:
+        """The change of coefficients that removes each excess density, [item, k, column]."""
+        xp = self.problem.device.xp
+        shares = (self.moments / xp.sum(self.moments, axis=1, keepdims=True))[:, :, None]
+        excess = excess - shares * xp.sum(excess, axis=1, keepdims=True)
+        hessian = self.hessian + shares * self.moments[:, None, :]  # pins the free constant
+        scale = 1 / xp.sqrt(xp.abs(xp.linalg.diagonal(hessian)))[:, :, None]
+        return scale * xp.linalg.solve(hessian * scale * scale.mT, scale * excess)
+
+    def step(self) -> Tensor:
+        return self.respond(self.gradient[:, :, None])[:, :, 0]
+
+
+def _first_guess(ensemble: Ensemble) -> Array:
+    """Of c(r). With a single shell, Fermi and Amaldi's potential is exact exchange already."""
+    hole = ensemble.v_hartree - ensemble.fermi_amaldi
+    return (rough_exchange(ensemble.radial / ensemble.grid.area, hole) + hole) * (len(ensemble.shells) > 1)
+
+
+def solve(
+    ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()
+) -> Solution:
+    """Invert the batch, and find the linear response to each change of density in `variations`."""
+    problem = _Problem(ensemble, device)
+    basis, occupied, fetch, r = problem.basis, problem.occupied, device.fetch, ensemble.grid.r
+    start = device.put(_first_guess(ensemble) @ basis.projector)
+    point = newton(device, lambda trial: _Point(problem, trial), start, _ITERATIONS)
+
+    eigenvalue = fetch(occupied.pick(point.levels))
+    homo = np.argmax(eigenvalue, axis=1)[:, None]
+    shift = -ensemble.ionization_energy - np.take_along_axis(eigenvalue, homo, 1)
+    states = fetch(occupied.pick({n: vectors.mT for n, vectors in point.vectors.items()}))
+    orbital = states @ problem.elements.values / r
+    v_xc = ensemble.fermi_amaldi + fetch(point.coefficients) @ basis.values + shift - ensemble.v_hartree
+
+    responses = []
+    if variations:
+        excess = [problem.moments(-ensemble.grid.area * change, ensemble.grid) for change in variations]
+        changes = fetch(point.respond(device.put(np.stack(excess, axis=-1))))
+        for index, change in enumerate(variations):
+            levels = (fetch(point.shell_moments) @ changes[:, :, index : index + 1])[:, :, 0]
+            constant = np.take_along_axis(levels, homo, 1)
+            potential = changes[:, :, index] @ basis.values - constant
+            potential -= ensemble.grid.hartree(change)
+            responses.append((potential, levels - constant))
+    return Solution(
+        v_xc=with_tail(ensemble, v_xc, eigenvalue, orbital),
+        eigenvalue=eigenvalue + shift,
+        orbital=orbital,
+        slope=(states @ problem.elements.slopes - orbital) / r,
+        converged=fetch(point.error) < 1,
+        r_resolved=ensemble.r_resolved,
+        responses=responses,
+    )

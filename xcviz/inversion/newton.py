@@ -1,0 +1,75 @@
+"""Damped Newton iteration on a batch, and the spectral pieces that the kernels share."""
+
+from collections.abc import Callable, Sequence
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from xcviz.inversion.ensemble import Ensemble, channels
+from xcviz.radial.arrays import Device, Tensor
+
+
+class Point(Protocol):
+    """`merit` must fall along the path; `error` is below 1 at convergence. One value an item."""
+
+    merit: Tensor
+    error: Tensor
+
+    def step(self) -> Tensor: ...
+
+
+PointType = TypeVar("PointType", bound=Point)
+
+
+def newton(
+    device: Device, evaluate: Callable[[Tensor], PointType], start: Tensor, iterations: int
+) -> PointType:
+    """Each item halves its own step until its merit falls, so no item waits on a line search."""
+    xp = device.xp
+    base, point = start, evaluate(start)
+    trial, merit = base, point.merit
+    direction, length = xp.zeros_like(base), xp.ones_like(merit)
+    for _ in range(iterations):
+        done = point.error < 1
+        if bool(xp.all(done)):  # the only transfer to the host
+            break
+        accept = (point.merit <= merit + 1e-12 * xp.abs(merit)) | (length < 1e-3) | done
+        base = xp.where(accept[:, None], trial, base)
+        merit = xp.where(accept, point.merit, merit)
+        direction = xp.where(accept[:, None], point.step(), direction)
+        length = xp.where(accept, xp.clip(4 * length, max=1.0), length / 3)
+        trial = xp.where(done[:, None], base, base + length[:, None] * direction)
+        point = evaluate(trial)
+    return point
+
+
+class Occupied:
+    """The occupations of a batch on the device, arranged by l and by number of nodes."""
+
+    def __init__(self, device: Device, ensemble: Ensemble) -> None:
+        self.device, self.shells = device, ensemble.shells
+        self.numbers = device.put(ensemble.occupation)
+        self.by_momentum = {}
+        for angular, positions in channels(self.shells).items():
+            nodes = [self.shells[position].nodes for position in positions]
+            table = np.zeros((len(ensemble.share), max(nodes) + 1))
+            table[:, nodes] = ensemble.occupation[:, positions]
+            self.by_momentum[angular] = device.put(table)
+
+    def pick(self, tables: dict[int, Tensor]) -> Tensor:
+        """From arrays [item, state, ...] for each l, the occupied states: [item, shell, ...]."""
+        states = [tables[shell.angular][:, shell.nodes, ...] for shell in self.shells]
+        return self.device.xp.stack(states, axis=1)
+
+    def pair_weights(self, angular: int, levels: Tensor) -> Tensor:
+        """2 (n_i - n_a) / (e_a - e_i) for a above i, and zero otherwise: [item, i, a]."""
+        xp, numbers = self.device.xp, self.by_momentum[angular]
+        count = numbers.shape[1]
+        every = xp.concat([numbers, xp.zeros_like(levels[:, count:])], axis=1)
+        gaps = levels[:, None, :] - levels[:, :count, None]
+        safe = xp.clip(gaps, min=1e-12)
+        return xp.where(gaps > 0, 2 * (numbers[:, :, None] - every[:, None, :]) / safe, 0 * safe)
+
+
+def fetch_all(device: Device, tensors: Sequence[Tensor]) -> list[Tensor]:
+    return [device.fetch(tensor) for tensor in tensors]

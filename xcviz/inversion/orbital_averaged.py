@@ -1,0 +1,149 @@
+"""The paper's method: fit orbitals to the density, then average their Kohn-Sham equations.
+
+The orbitals minimise the integral of (rho - rho_KS)^2 + lambda T_s in a Slater basis. They are the
+lowest states of T + v with v = 2 (rho_KS - rho) / lambda, and that v maximises the concave dual,
+sum of n_i e_i[v] - integral of (v rho + lambda v^2 / 4), which Newton's method solves from any start.
+Being eigenstates, they diagonalise the Lagrange multipliers, which fixes how 1s and 2s mix.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from xcviz.inversion.ensemble import Ensemble, Solution, channels
+from xcviz.inversion.newton import Occupied, fetch_all, newton
+from xcviz.inversion.species import TINY
+from xcviz.inversion.tail import plateau
+from xcviz.radial.arrays import Device, Tensor
+from xcviz.radial.grid import Array, Grid
+from xcviz.radial.slater import RadialBasis, slater_basis
+
+THETA = 1e-5
+_ITERATIONS = 200
+
+
+def default_lambda(charge: int) -> float:
+    """The paper's choice."""
+    return 5e-5 if charge <= 8 else 1e-4
+
+
+@lru_cache(maxsize=128)
+def _basis(grid: Grid, angular: int, decay: float, shells: int) -> RadialBasis:
+    """18s 14p, and more beyond neon. The paper's 14s 9p leaves 10 mHa in the virial of nitrogen."""
+    count = 12 + 3 * max(shells, 2) if angular == 0 else 11 + 3 * shells
+    lowest = min(0.8 * decay, 0.4 * grid.charge)
+    return slater_basis(grid, angular, np.geomspace(lowest, 6 * grid.charge, count))
+
+
+class _Problem:
+    def __init__(self, ensemble: Ensemble, device: Device, lam: Array) -> None:
+        grid, put = ensemble.grid, device.put
+        self.device, self.occupied = device, Occupied(device, ensemble)
+        self.bases = {
+            n: _basis(grid, n, ensemble.upper.decay, ensemble.shells[positions[-1]].nodes + 1)
+            for n, positions in channels(ensemble.shells).items()
+        }
+        # Functions carry the factor 1 / sqrt(4 pi), so that rho = sum of n phi^2.
+        norm = np.sqrt(4 * np.pi)
+        self.values = {n: put(basis.values / norm) for n, basis in self.bases.items()}
+        self.laplacians = {n: put(basis.laplacians / norm) for n, basis in self.bases.items()}
+        self.kinetic = {n: put(basis.kinetic) for n, basis in self.bases.items()}
+        self.weight, self.rho, self.lam = put(grid.weight), put(ensemble.rho), put(lam[:, None])
+
+
+class _Point:
+    """The orbitals of one trial potential."""
+
+    def __init__(self, problem: _Problem, potential: Tensor) -> None:
+        xp, occupied, weight = problem.device.xp, problem.occupied, problem.weight
+        self.problem, self.levels, self.vectors, self.states = problem, {}, {}, {}
+        for n, values in problem.values.items():
+            matrix = (values * (potential * weight)[:, None, :]) @ values.T
+            self.levels[n], vectors = xp.linalg.eigh(problem.kinetic[n] + matrix)
+            self.vectors[n], self.states[n] = vectors.mT, vectors.mT @ values
+        self.orbitals = occupied.pick(self.states)
+        self.rho = (occupied.numbers[:, None, :] @ self.orbitals**2)[:, 0, :]
+        self.gradient = self.rho - problem.rho - problem.lam * potential / 2
+        bands = xp.sum(occupied.numbers * occupied.pick(self.levels), axis=1)
+        self.merit = (potential * (problem.rho + problem.lam * potential / 4)) @ weight - bands
+        self.error = (xp.abs(self.gradient) @ weight) / 1e-8
+
+    def step(self) -> Tensor:
+        """Solve (lambda / 2 + J J^T) dv = gradient in the small space of orbital products J."""
+        problem, xp, products = self.problem, self.problem.device.xp, []
+        for n, states in self.states.items():
+            weights = xp.sqrt(xp.abs(problem.occupied.pair_weights(n, self.levels[n])))
+            for i in range(weights.shape[1]):
+                products.append(states[:, i + 1 :, :] * states[:, i : i + 1, :] * weights[:, i, i + 1 :, None])
+        jacobian = xp.concat(products, axis=1)
+        weighted = jacobian * problem.weight
+        identity = xp.eye(jacobian.shape[1], dtype=xp.float64, device=problem.device.place)
+        gram = weighted @ jacobian.mT + problem.lam[:, :, None] / 2 * identity
+        amounts = xp.linalg.solve(gram, weighted @ self.gradient[:, :, None])
+        return (self.gradient - (amounts.mT @ jacobian)[:, 0, :]) * 2 / problem.lam
+
+
+def _average(point: _Point, ionization_energy: float) -> tuple[Tensor, Tensor, Tensor]:
+    """v_s = sum of n (e phi^2 + phi lap(phi) / 2) / rho_KS, its eigenvalues, and their residual.
+
+    e_HOMO = -I. The others make <a|T + v_s|i> least, over all empty a, with <H|T + v_s|H> = -I as
+    one more row.
+    """
+    problem, xp = point.problem, point.problem.device.xp
+    occupied, weight = problem.occupied, problem.weight
+    laplacians = occupied.pick({n: point.vectors[n] @ problem.laplacians[n] for n in point.vectors})
+    shares = occupied.numbers[:, :, None] * point.orbitals / (point.rho[:, None, :] + TINY)
+    steps = shares * point.orbitals
+    known = xp.sum(shares * laplacians, axis=1) / 2 - ionization_energy * steps[:, -1, :]
+
+    rows, last = [], len(occupied.shells) - 1
+    for index, shell in enumerate(occupied.shells):
+        orbital = point.orbitals[:, index, :]
+        tests = point.states[shell.angular][:, occupied.by_momentum[shell.angular].shape[1] :, :]
+        defect = known * orbital - laplacians[:, index, :] / 2
+        if index == last:
+            tests = xp.concat([tests, orbital[:, None, :]], axis=1)
+            defect = defect + ionization_energy * orbital
+        columns = xp.concat([steps[:, :last, :] * orbital[:, None, :], defect[:, None, :]], axis=1)
+        rows.append((2 * shell.angular + 1) ** 0.5 * (tests @ (columns * weight).mT))
+    system = xp.concat(rows, axis=1)
+    matrix, defect = system[:, :, :last], system[:, :, last:]
+    inner = -xp.linalg.solve(matrix.mT @ matrix, matrix.mT @ defect) if last else defect[:, :0, :]
+    orbitals = sum(2 * shell.angular + 1 for shell in occupied.shells)
+    residual = xp.linalg.vector_norm((defect + matrix @ inner)[:, :, 0], axis=1) / orbitals
+    eigenvalue = xp.concat([inner[:, :, 0], xp.full_like(known[:, :1], -ionization_energy)], axis=1)
+    return known + (inner.mT @ steps[:, :last, :])[:, 0, :], eigenvalue, residual
+
+
+def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
+    grid, rho, energy = ensemble.grid, ensemble.rho, ensemble.ionization_energy
+    problem = _Problem(ensemble, device, lam)
+    resolved = rho > 10 * lam[:, None] * energy
+    # The fitted potential is v_s plus a constant where the density is resolved, and zero far out.
+    guess = (ensemble.fermi_amaldi - grid.charge / grid.r + energy / 2) * rho / (rho + lam[:, None] * energy / 10)
+    point = newton(device, lambda trial: _Point(problem, trial), device.put(guess), _ITERATIONS)
+    v_s, eigenvalue, residual = fetch_all(device, _average(point, energy))
+
+    vectors = {n: device.fetch(table) for n, table in point.vectors.items()}
+    orbital, slope = (
+        np.stack([vectors[s.angular][:, s.nodes] @ getattr(problem.bases[s.angular], name) for s in ensemble.shells], 1)
+        for name in ("values", "slopes")
+    )
+    v_xc = v_s + grid.charge / grid.r - ensemble.v_hartree
+    far = -ensemble.hole[:, None] / grid.r
+    if ensemble.upper.fields:  # the Slater potential of the 2-RDM, until the density underflows
+        slater = ensemble.field("pair_potential") / (rho + TINY) - ensemble.v_hartree
+        far = np.where(rho > 1e-200, slater, far)
+    if ensemble.lower is not None and not ensemble.opens_shell:
+        far = far + plateau(ensemble)  # the Slater potential has no step, and v_xc has
+    blend = rho / (rho + THETA)
+    outermost = len(grid.r) - 1 - np.argmax(resolved[:, ::-1], axis=1)
+    return Solution(
+        v_xc=blend * v_xc + (1 - blend) * far,
+        eigenvalue=eigenvalue,
+        orbital=orbital,
+        slope=slope,
+        converged=device.fetch(point.error) < 1,
+        r_resolved=np.where(resolved.any(axis=1), grid.r[outermost], 0.0),
+        residual=residual,
+    )

@@ -1,0 +1,160 @@
+"""One ion's density, with its tail continued from the known decay.
+
+Far out, 4 pi r^2 rho = u^2, where u'' = (2 I - 2 Q / r + l (l + 1) / r^2) u and Q is the charge that
+the last electron sees. No finite basis or table follows that for ever, so beyond a trusted radius
+the decay rate kappa = -u' / u passes smoothly to this law's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from xcviz.radial.grid import Array, Grid
+from xcviz.radial.shells import Configuration
+from xcviz.radial.splines import orbital_elements
+
+# The law takes over as far in as it can while moving no more than this share of the electrons.
+MOVED = 7e-7
+_HANDOVER = 3.0  # in decay lengths 1 / k
+TINY = 1e-300
+
+
+def smooth_step(x: Array) -> Array:
+    x = np.clip(x, 0.0, 1.0)
+    return x**3 * (10 - 15 * x + 6 * x**2)
+
+
+def rough_exchange(rho: Array, hole_potential: Array) -> Array:
+    """A first guess of v_xc: X-alpha exchange, or minus the hole's potential where that is deeper."""
+    return np.minimum(-1.15 * np.cbrt(3 / np.pi * rho), -hole_potential)
+
+
+@dataclass(frozen=True, eq=False)
+class Species:
+    """`hole` is q in v_xc -> -q / r. `reach` caps the trusted radius.
+
+    `fields` holds what a wavefunction adds: pair_potential, fock_energy_density, tau, rho_gradient.
+    """
+
+    grid: Grid
+    rho: Array
+    configuration: Configuration
+    ionization_energy: float
+    hole: float = 1.0
+    reach: float = np.inf
+    fields: Mapping[str, Array] = field(default_factory=dict)
+
+    @property
+    def electrons(self) -> float:
+        return sum(self.configuration.values())
+
+    @property
+    def decay(self) -> float:
+        return float(np.sqrt(2 * self.ionization_energy))
+
+    @property
+    def far_charge(self) -> float:
+        return self.grid.charge - self.electrons + self.hole
+
+    @property
+    def barrier(self) -> int:
+        """l (l + 1) of the outermost shell."""
+        angular = max(self.configuration).angular
+        return angular * (angular + 1)
+
+    @cached_property
+    def outside(self) -> Array:
+        """The share of the electrons that lies beyond r."""
+        return np.minimum.accumulate(self.grid.outside(self.grid.area * self.rho)) / self.electrons
+
+    @cached_property
+    def unresolved(self) -> Array:
+        """1 beyond the trusted radius, or sooner if the tail implies a false well deeper than 0.1 / r."""
+        r, kappa = self.grid.r, self.kappa_given
+        implied = (kappa**2 - self.grid.derivative(kappa) - self._momentum(self.ionization_energy, max(self.configuration).angular)) / 2
+        false_well = (self.outside < 1e-3) & (r * implied < -0.1)
+        return np.maximum.accumulate(false_well | (r > self.r_trusted)) * 1.0
+
+    def continue_change(self, change: Array) -> Array:
+        """A small change of rho, held in proportion to the continued density in the tail."""
+        relative = np.clip(change / np.maximum(self.rho, TINY), -1, 1)
+        ignored = self.grid.inside(self.untrusted * self.grid.derivative(relative))
+        last = np.count_nonzero(self.untrusted < 1) - 1
+        relative = np.where(self.untrusted < 1, relative - ignored, (relative - ignored)[last])
+        return relative * np.exp(self.log_radial) / self.grid.area
+
+    @cached_property
+    def r_trusted(self) -> float:
+        grid, outside = self.grid, self.outside
+        departure = 2 * np.abs(self.kappa_given - self.kappa_law) * outside * (outside > 1e-9)
+        needed = (grid.outside(departure * (grid.r < self.reach)) > MOVED) | (outside > 1e-4)
+        return float(min(grid.r[needed][-1] - 0.25 * _HANDOVER / self.decay, self.reach))
+
+    @property
+    def r_continued(self) -> float:
+        """Beyond this radius nothing of the given density is left."""
+        return float(min(self.r_trusted + _HANDOVER / self.decay, self.grid.r[-1]))
+
+    @cached_property
+    def untrusted(self) -> Array:
+        return smooth_step((self.grid.r - self.r_trusted) / (self.r_continued - self.r_trusted + 1e-9))
+
+    @cached_property
+    def _log_given(self) -> Array:
+        return np.log(self.grid.area * np.maximum(self.rho, TINY))
+
+    def _momentum(self, energy: float, angular: int) -> Array:
+        r = self.grid.r
+        return 2 * energy - 2 * self.far_charge / r + angular * (angular + 1) / r**2
+
+    def decay_rate(self, energy: float, angular: int) -> Array:
+        """kappa of a state bound by `energy`, from the Riccati equation kappa^2 - kappa' = u'' / u."""
+        momentum = self._momentum(energy, angular)
+        limits = (0.08 * energy, 18 * energy)  # met only far inside the trusted radius
+        kappa = np.sqrt(np.clip(momentum, *limits))
+        for _ in range(2):
+            kappa = np.sqrt(np.clip(momentum + self.grid.derivative(kappa), *limits))
+        return kappa
+
+    @cached_property
+    def kappa_law(self) -> Array:
+        """The outermost shell's decay rate, and beyond Be those of the shells just below it.
+
+        Dropping them at once would dig a false well. Their depths and shares need only be rough,
+        and come from one diagonalisation with local exchange.
+        """
+        grid, shells = self.grid, sorted(self.configuration)[1:][-3:]
+        if len(shells) < 2:
+            return self.decay_rate(self.ionization_energy, max(self.configuration).angular)
+        elements, v_hartree = orbital_elements(grid, grid.panels), grid.hartree(self.rho)
+        exchange = rough_exchange(self.rho, v_hartree * self.hole / self.electrons)
+        screening = elements.matrix(v_hartree + exchange)
+        spectra = {n: np.linalg.eigh(elements.bare[n] + screening) for n in {s.angular for s in shells}}
+        levels = [spectra[shell.angular][0][shell.nodes] for shell in shells]
+        anchor = np.count_nonzero(self.outside > 1e-3)
+        rates, logarithms = [], []
+        for shell, level in zip(shells, levels, strict=True):
+            rates.append(self.decay_rate(self.ionization_energy + max(levels) - level, shell.angular))
+            amplitude = spectra[shell.angular][1][:, shell.nodes] @ elements.values[:, anchor]
+            fall = 2 * grid.inside(rates[-1])
+            logarithms.append(np.log(self.configuration[shell] * amplitude**2 + TINY) + fall[anchor] - fall)
+        return (softmax(logarithms, axis=0) * rates).sum(axis=0)
+
+    @cached_property
+    def kappa_given(self) -> Array:
+        return -self.grid.derivative(self._log_given - 2 * np.log(self.grid.r)) / 2 - 1 / self.grid.r
+
+    @cached_property
+    def kappa(self) -> Array:
+        return self.untrusted * self.kappa_law + (1 - self.untrusted) * self.kappa_given
+
+    @cached_property
+    def log_radial(self) -> Array:
+        """ln(4 pi r^2 rho), continued and normalised; logarithms, because the far tail underflows."""
+        last = np.count_nonzero(self.untrusted == 0) - 1
+        fall = 2 * self.grid.inside(self.kappa)
+        logarithm = np.where(self.untrusted == 0, self._log_given, self._log_given[last] + fall[last] - fall)
+        return logarithm + np.log(self.electrons / (self.grid.dr @ np.exp(logarithm)))

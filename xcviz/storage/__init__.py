@@ -1,0 +1,1 @@
+"""netCDF files, the cache, and readers of users' files."""

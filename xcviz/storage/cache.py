@@ -1,0 +1,106 @@
+"""A bounded disk cache of Datasets that processes can share.
+
+Writes are atomic and equal keys give equal contents, so no lock is needed.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+import re
+import time
+import warnings
+import zlib
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import platformdirs
+import xarray as xr
+
+from xcviz.storage import netcdf
+
+_ENTRY = re.compile(r"xcviz-[0-9a-f]{32}\.nc")
+_ABANDONED = re.compile(r"\.[0-9a-f]{32}\.part")
+_unwritable: set[Path] = set()
+
+
+def folder() -> Path:
+    return Path(os.environ.get("XCVIZ_CACHE") or platformdirs.user_cache_path("xcviz")).expanduser()
+
+
+def _limit() -> float:
+    text = os.environ.get("XCVIZ_CACHE_MB") or "1000"
+    try:
+        return float(text) * 1e6
+    except ValueError:
+        raise ValueError(f"XCVIZ_CACHE_MB must be a number of megabytes, not {text!r}.") from None
+
+
+def _identify(key: Mapping[str, Any]) -> tuple[str, Path]:
+    digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:32]
+    return digest, folder() / f"xcviz-{digest}.nc"
+
+
+def _seal(digest: str, dataset: xr.Dataset) -> str:
+    """Ties an entry to its key and its numbers."""
+    checksum = 0
+    for name in sorted(map(str, dataset.variables)):
+        if dataset.variables[name].dtype.kind == "f":
+            checksum = zlib.crc32(np.ascontiguousarray(dataset.variables[name].values).data, checksum)
+    return f"{digest}-{checksum:08x}"
+
+
+def load(key: Mapping[str, Any]) -> xr.Dataset | None:
+    """None if the entry is missing, damaged, foreign or outdated."""
+    digest, path = _identify(key)
+    try:
+        dataset = netcdf.read(path)
+    except (OSError, netcdf.FormatError):
+        return None
+    del dataset.attrs["format_version"]
+    if dataset.attrs.pop("cache_seal", None) != _seal(digest, dataset):
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(path)  # eviction goes by last use
+    return dataset
+
+
+def store(key: Mapping[str, Any], dataset: xr.Dataset) -> None:
+    digest, path = _identify(key)
+    try:
+        netcdf.write(dataset.assign_attrs(cache_seal=_seal(digest, dataset)), path)
+        _evict(path.parent)
+    except OSError as error:
+        if path.parent not in _unwritable:
+            _unwritable.add(path.parent)
+            warnings.warn(
+                f"Cannot write to the cache folder {path.parent} ({error.strerror}); results are "
+                "computed anew each time. Set XCVIZ_CACHE to another folder.",
+                stacklevel=2,
+            )
+
+
+def cached(key: Mapping[str, Any], compute: Callable[[], xr.Dataset]) -> xr.Dataset:
+    dataset = load(key)
+    if dataset is None:
+        dataset = compute()
+        store(key, dataset)
+    return dataset
+
+
+def _evict(directory: Path) -> None:
+    """Drop the least recently used entries. Files that are not ours are never touched."""
+    entries = []
+    for path in directory.iterdir():
+        with contextlib.suppress(FileNotFoundError):  # another process may be evicting too
+            if _ENTRY.fullmatch(path.name):
+                entries.append((path.stat().st_mtime_ns, path.stat().st_size, path))
+            elif _ABANDONED.fullmatch(path.name) and path.stat().st_mtime < time.time() - 3600:
+                path.unlink()
+    room = _limit()
+    for _, size, path in sorted(entries, reverse=True):
+        room -= size
+        if room < 0:
+            path.unlink(missing_ok=True)

@@ -1,0 +1,99 @@
+"""Where CI references and their exponents live: the user's own folder first, then the shipped one."""
+
+import json
+import os
+import zlib
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+import xarray as xr
+
+from xcviz.radial.grid import atomic_grid
+from xcviz.radial.shells import symbol
+from xcviz.storage import netcdf
+
+BASES = ("standard", "extended")
+HEAVIEST, MOST_ELECTRONS = 18, 10
+EXPONENTS_VERSION = 1
+
+_PACKAGE = Path(__file__).parents[1]
+SHIPPED = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+
+Exponents = dict[str, list[tuple[float, float, int]]]  # by ion name
+
+
+def own_folder() -> Path:
+    return Path(os.environ.get("XCVIZ_DATA") or platformdirs.user_data_path("xcviz")).expanduser()
+
+
+def most_electrons(charge: int) -> int:
+    return min(charge, MOST_ELECTRONS)
+
+
+def ion_name(charge: int, electrons: int) -> str:
+    return f"{symbol(charge)}-{electrons}"
+
+
+def file_in(folder: Path, charge: int, electrons: int, basis: str) -> Path:
+    return folder / basis / f"{ion_name(charge, electrons)}.nc"
+
+
+def locate(charge: int, basis: str) -> tuple[Path, ...]:
+    """The files of N = 1, 2, ... for as far as none is missing."""
+    folders, found = (own_folder(), SHIPPED), []
+    for electrons in range(1, most_electrons(charge) + 1):
+        candidates = (file_in(folder, charge, electrons, basis) for folder in folders)
+        path = next((path for path in candidates if path.is_file()), None)
+        if path is None:
+            break
+        found.append(path)
+    return tuple(found)
+
+
+def available(charge: int) -> list[str]:
+    """The bases in which every ion of this nucleus is at hand, the best last."""
+    return [basis for basis in BASES if len(locate(charge, basis)) == most_electrons(charge)]
+
+
+@lru_cache(maxsize=1024)
+def _checksum(path: Path, _stamp: tuple[int, int]) -> int:
+    return zlib.crc32(path.read_bytes())
+
+
+def fingerprint(paths: tuple[Path, ...]) -> str:
+    """Identifies the files' contents."""
+    stamps = [(path, path.stat()) for path in paths]
+    return "".join(f"{_checksum(path, (stat.st_mtime_ns, stat.st_size)):08x}" for path, stat in stamps)
+
+
+def read_reference(path: Path, charge: int, electrons: int, basis: str) -> xr.Dataset:
+    reference = netcdf.read(path)
+    held = (reference.attrs.get("Z"), reference.attrs.get("basis"), "pair_potential" in reference)
+    r = atomic_grid(charge).r
+    if held != (charge, basis, True) or reference.electrons != electrons or reference.r.size != r.size or not np.allclose(reference.r, r):
+        raise netcdf.FormatError(f"{path} is not the {basis} reference of {ion_name(charge, electrons)}.")
+    return reference
+
+
+def read_exponents(folder: Path, basis: str) -> Exponents:
+    path = folder / basis / "exponents.json"
+    if not path.is_file():
+        return {}
+    try:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        version = int(stored["format_version"])
+        series = {ion: [(float(a), float(b), int(n)) for a, b, n in rows] for ion, rows in stored["series"].items()}
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise netcdf.FormatError(f"{path} is damaged; delete it to fit the exponents anew.") from error
+    if version > EXPONENTS_VERSION:
+        raise netcdf.FormatError(f"{path} comes from a newer xcviz. Upgrade xcviz.")
+    return series
+
+
+def write_exponents(folder: Path, basis: str, series: Exponents) -> None:
+    """One ion a line; for each l, the smallest exponent, the largest, and their number."""
+    lines = ",\n".join(f"  {json.dumps(ion)}: {json.dumps(series[ion])}" for ion in sorted(series))
+    text = f'{{"format_version": {EXPONENTS_VERSION}, "series": {{\n{lines}\n}}}}\n'
+    netcdf.write_atomically(folder / basis / "exponents.json", text.encode())

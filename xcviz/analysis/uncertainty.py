@@ -16,7 +16,7 @@ def propagate(ensemble: Ensemble, solution: Solution, ionization: float, lower_i
     """
     r, zero = ensemble.grid.r, np.zeros_like(solution.v_xc)
     variance = sum((potential**2 for potential, _ in solution.responses), zero) + ionization**2
-    analytic = ensemble.upper.untrusted > 0.5
+    analytic = ensemble.upper.analytic > 0.5
     last = np.argmax(analytic)
     at_edge = variance[:, last, None] * np.minimum(r[last] / r, 1) ** 4
     tail = at_edge + ensemble.lower_weight**2 * (ionization**2 + lower_ionization**2)

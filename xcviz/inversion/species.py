@@ -17,7 +17,7 @@ from xcviz.radial.shells import Configuration
 from xcviz.radial.splines import orbital_elements
 
 # The law takes over as far in as it can while moving no more than this share of the electrons.
-MOVED = 7e-7
+MOVED = 4e-7
 _HANDOVER = 3.0  # in decay lengths 1 / k
 TINY = 1e-300
 
@@ -34,7 +34,7 @@ def rough_exchange(rho: Array, hole_potential: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Species:
-    """`hole` is q in v_xc -> -q / r. `reach` caps the trusted radius.
+    """`hole` is q in v_xc -> -q / r. `reach` is where a table or basis stops being of use.
 
     `fields` holds what a wavefunction adds: pair_potential, fock_energy_density, tau, rho_gradient.
     """
@@ -91,16 +91,26 @@ class Species:
         grid, outside = self.grid, self.outside
         departure = 2 * np.abs(self.kappa_given - self.kappa_law) * outside * (outside > 1e-9)
         needed = (grid.outside(departure * (grid.r < self.reach)) > MOVED) | (outside > 1e-4)
-        return float(min(grid.r[needed][-1] - 0.25 * _HANDOVER / self.decay, self.reach))
+        return float(min(grid.r[needed][-1] - 0.25 * _HANDOVER / self.decay, max(self.reach - 1 / self.decay, 0.8 * self.reach)))
 
     @property
     def r_continued(self) -> float:
         """Beyond this radius nothing of the given density is left."""
-        return float(min(self.r_trusted + _HANDOVER / self.decay, self.grid.r[-1]))
+        return float(min(self.r_trusted + _HANDOVER / self.decay, self.reach + 1 / self.decay, self.grid.r[-1]))
+
+    @cached_property
+    def _progress(self) -> Array:
+        return (self.grid.r - self.r_trusted) / (self.r_continued - self.r_trusted + 1e-9)
 
     @cached_property
     def untrusted(self) -> Array:
-        return smooth_step((self.grid.r - self.r_trusted) / (self.r_continued - self.r_trusted + 1e-9))
+        """The weight of the law in the density's decay rate."""
+        return smooth_step(self._progress)
+
+    @cached_property
+    def analytic(self) -> Array:
+        """The weight of the analytic tail in the potential; later, where less charge is left to feel it."""
+        return smooth_step(self._progress - 0.45)
 
     @cached_property
     def _log_given(self) -> Array:

@@ -54,4 +54,4 @@ def with_tail(ensemble: Ensemble, v_xc: Array, eigenvalue: Array, orbital: Array
         tail = tail + plateau(ensemble) - ensemble.lower_weight * (lower.far_charge - upper.far_charge) / r
     if ensemble.opens_shell:
         tail += _old_shell_term(ensemble, eigenvalue, orbital)
-    return v_xc + upper.untrusted * (tail - v_xc)
+    return v_xc + upper.analytic * (tail - v_xc)

@@ -78,6 +78,8 @@ VARIABLES = {
     # Steps and functionals
     "v_xc_below": ("hartree", "v_xc just below the integer"),
     "v_xc_above": ("hartree", "v_xc just above the integer"),
+    "inversion": ("1", "inversion method"),
+    "v_xc_inverted": ("hartree", "v_xc recovered from the functional's own density"),
     "step_predicted": ("hartree", "I(M) - I(M + 1) - gap"),
     "step_measured": ("hartree", "density-weighted mean of v_xc above minus below"),
     "E_xc_reference": ("hartree", "exchange-correlation energy of the CI wavefunction"),

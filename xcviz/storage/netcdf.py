@@ -14,7 +14,11 @@ FORMAT_VERSION = 1
 
 
 class FormatError(ValueError):
-    """A file is damaged, is not ours, or comes from a newer release."""
+    """A file is damaged, or is not ours."""
+
+
+class NewerFormatError(FormatError):
+    """A file comes from a newer release, and must be left as it is."""
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -42,7 +46,7 @@ def from_bytes(content: bytes, name: str) -> xr.Dataset:
     except Exception as error:  # a damaged header can fail in any way
         raise FormatError(f"{name} is damaged, or is not a netCDF file that xcviz wrote.") from error
     if version > FORMAT_VERSION:
-        raise FormatError(
+        raise NewerFormatError(
             f"{name} has format version {version}, and this xcviz reads up to {FORMAT_VERSION}. "
             "Upgrade xcviz."
         )

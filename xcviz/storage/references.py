@@ -17,6 +17,7 @@ from xcviz.storage import netcdf
 BASES = ("standard", "extended")
 HEAVIEST, MOST_ELECTRONS = 18, 10
 EXPONENTS_VERSION = 1
+BASIS_TABLE = "gaussian-basis.nc"
 
 _PACKAGE = Path(__file__).parents[1]
 SHIPPED = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"

@@ -1,0 +1,5 @@
+"""`panel serve app.py` opens the dashboard."""
+
+from xcviz.ui.page import page
+
+page().servable()

@@ -1,0 +1,1 @@
+"""Figures with no state and no widgets; the same ones serve the screen and export."""

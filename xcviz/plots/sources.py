@@ -1,0 +1,125 @@
+"""The Datasets behind a selection. Slow ones are kept in memory, and computed once for all visitors."""
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
+from functools import lru_cache, wraps
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcviz import api, atlas
+from xcviz.analysis.atom import Atom
+from xcviz.analysis.aufbau import integrate
+from xcviz.analysis.round_trip import round_trip
+from xcviz.inversion.methods import ORBITAL_AVERAGED
+from xcviz.plots.selection import Selection
+from xcviz.radial.arrays import select_device
+from xcviz.radial.shells import symbol
+
+# Told (what, done, total) as work over many atoms goes on.
+progress: ContextVar[Callable[[str, int, int], None]] = ContextVar("progress", default=lambda *_: None)
+
+
+def _shared(size: int) -> Callable[[Callable[..., xr.Dataset]], Callable[..., xr.Dataset]]:
+    def decorate(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
+        remembered = lru_cache(size)(function)
+        locks = lru_cache(256)(lambda *_: threading.Lock())
+
+        @wraps(function)
+        def once(*key: Any) -> xr.Dataset:
+            with locks(*key):
+                return remembered(*key)
+
+        return once
+
+    return decorate
+
+
+def _request(selection: Selection) -> tuple[Atom, str, float | None]:
+    lam = selection.fit_lambda if selection.method == ORBITAL_AVERAGED else None
+    return atlas.open_atom(selection.atom, selection.basis), selection.method, lam
+
+
+def inversion(selection: Selection, electrons: float | None = None, method: str | None = None) -> xr.Dataset:
+    count, method = electrons or selection.electrons, method or selection.method
+    return api.invert(selection.atom, count, method, selection.basis, selection.lam)
+
+
+def functional(selection: Selection, electrons: float | None = None) -> xr.Dataset:
+    return api.functional(selection.atom, selection.functional, electrons or selection.electrons, selection.basis)
+
+
+def overlaid(selection: Selection) -> list[Selection]:
+    """The selection itself, then each other atom."""
+    return [selection, *(selection.of_atom(atom) for atom in selection.other_atoms if atom != selection.atom)]
+
+
+def each_atom(selection: Selection) -> Iterator[Selection]:
+    """Every neutral atom on offer in the selection's basis."""
+    charges = atlas.charges()
+    for done, charge in enumerate(charges):
+        progress.get()(symbol(charge), done, len(charges))
+        other = selection.changed(atom=charge, electrons=None)
+        if other.basis == selection.basis:
+            yield other
+
+
+@_shared(24)
+def _path(atom: Atom, method: str, lam: float | None) -> xr.Dataset:
+    whole = api.aufbau(atom.charge, method, atom.basis, lam)
+    return whole.drop_vars(["orbital", "rho", "rho_ks", "tau_ks", "v_hartree"])
+
+
+def path(selection: Selection) -> xr.Dataset:
+    return _path(*_request(selection))
+
+
+@_shared(8)
+def _around_step(atom: Atom, method: str, lam: float | None, integer: int) -> xr.Dataset:
+    above = np.geomspace(0.013 if method == ORBITAL_AVERAGED else 1e-4, 0.5, 10)
+    return api.invert(atom.charge, [*(integer + np.linspace(-0.5, 0, 7)), *(integer + above)], method, atom.basis, lam)
+
+
+def around_step(selection: Selection) -> xr.Dataset:
+    """Half an electron to either side of the singly charged ion."""
+    return _around_step(*_request(selection), selection.most - 1)
+
+
+@_shared(16)
+def _sweep(atom: Atom, electrons: float) -> xr.Dataset:
+    return api.invert(atom.charge, electrons, ORBITAL_AVERAGED, atom.basis, atlas.LAMBDA_SWEEP)
+
+
+def sweep(selection: Selection) -> xr.Dataset:
+    return _sweep(_request(selection)[0], selection.electrons)
+
+
+@_shared(32)
+def _energy_density(atom: Atom, method: str, lam: float | None, electrons: float) -> xr.Dataset:
+    whole = math.floor(electrons)
+    parts = [_path(atom, method, lam).e_xc_interval[:whole]]
+    if electrons > whole:
+        with atlas.one_blas_thread():
+            rest = integrate(atom, (whole, electrons), method, atlas.check_lambda(atom.charge, method, lam), select_device("auto"))
+        parts.append(rest.e_xc_interval)
+    shares = xr.concat(parts, "interval")
+    result = api.invert(atom.charge, electrons, method, atom.basis, lam)
+    return result.assign(e_xc_interval=shares, e_xc=shares.sum("interval"))
+
+
+def energy_density(selection: Selection) -> xr.Dataset:
+    """The inversion at N, with e_xc of the path that ends there."""
+    return _energy_density(*_request(selection), selection.electrons)
+
+
+@_shared(16)
+def _round_trip(charge: int, name: str, lam: float) -> xr.Dataset:
+    with atlas.one_blas_thread():
+        return round_trip(api.kohn_sham(charge, name, min(charge, 10)), lam, select_device("auto"))
+
+
+def functional_round_trip(selection: Selection) -> xr.Dataset:
+    return _round_trip(selection.charge, selection.functional, selection.fit_lambda)

@@ -1,0 +1,1 @@
+"""The dashboard: one state object, and views that follow it."""

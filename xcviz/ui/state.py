@@ -1,0 +1,115 @@
+"""One visitor's state, and the way that work is kept off the server's event loop."""
+
+import logging
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import panel as pn
+import param
+from panel.io.state import set_curdoc
+
+from xcviz.plots.chart import Chart, Limits, Surface
+from xcviz.plots.selection import Selection
+
+# Apart, so that no number of long jobs can keep a quick one waiting.
+_POOLS = {slow: ThreadPoolExecutor(16, f"xcviz-{'slow' if slow else 'quick'}") for slow in (False, True)}
+
+
+Drawn = TypeVar("Drawn", Chart, Surface)
+
+
+def _meaning(chart: Chart) -> object:
+    return [(axis.label, axis.log) for axis in (chart.x, chart.y)]
+
+
+def explain(error: BaseException) -> str:
+    """Our own messages stand as they are; anything else is a fault, and is logged."""
+    if isinstance(error, ValueError | OSError | RuntimeError):
+        return str(error)
+    logging.getLogger("xcviz").error("Unexpected error", exc_info=error)
+    return f"Something went wrong ({type(error).__name__}: {error})."
+
+
+class State(param.Parameterized):
+    """Under a server, work runs in threads. In a notebook it runs at once, as cells do."""
+
+    selection: Selection = param.ClassSelector(class_=Selection)  # type: ignore[assignment]
+    notice: str = param.String("")  # type: ignore[assignment]
+
+    def __init__(self, selection: Selection, notice: str = "") -> None:
+        super().__init__(selection=selection, notice=notice)
+        document = pn.state.curdoc
+        self.document = document if document and document.session_context else None
+        self.zooms: dict[str, tuple[object, Limits, Limits]] = {}
+        self.camera: dict[str, Any] | None = None
+        self.form: dict[str, Any] = {}
+        self.running = 0
+
+    def zoom(self, name: str, chart: Chart, x: Limits | None, y: Limits | None) -> None:
+        """Remember a zoom for as long as the axes mean the same. The chart's own limits end it."""
+        if x is None or y is None or np.allclose((x, y), chart.limits, rtol=1e-6, atol=1e-12):
+            self.zooms.pop(name, None)
+        else:
+            self.zooms[name] = (_meaning(chart), x, y)
+
+    def as_zoomed(self, name: str, picture: Drawn) -> Drawn:
+        """The picture as the visitor has zoomed or turned it."""
+        if isinstance(picture, Surface):
+            eye = (self.camera or {}).get("eye")
+            return replace(picture, eye=(eye["x"], eye["y"], eye["z"])) if eye else picture
+        meaning, *limits = self.zooms.get(name, (None,))
+        return picture.zoomed(*limits) if meaning == _meaning(picture) else picture
+
+    def update(self, **changes: Any) -> bool:
+        """A value that is not allowed leaves the state as it was, and shows as a notice."""
+        try:
+            selection = self.selection.changed(**changes)
+        except ValueError as error:
+            self.notice = str(error)
+            return False
+        self.param.update(selection=selection, notice="")
+        return True
+
+    def _within_session(self, callback: Callable[[], None]) -> None:
+        with set_curdoc(self.document), pn.io.hold(self.document):
+            try:
+                callback()
+            except Exception as error:
+                self.notice = explain(error)
+
+    def post(self, callback: Callable[[], None], delay: float = 0) -> None:
+        """Call back on the event loop. With no delay this may be used from any thread."""
+        if self.document is None:
+            callback()
+        elif self.document.session_context is None:
+            return  # the visitor has left
+        elif delay:
+            self.document.add_timeout_callback(partial(self._within_session, callback), round(1e3 * delay))
+        else:
+            self.document.add_next_tick_callback(partial(self._within_session, callback))
+
+    def work(self, job: Callable[[], Any], done: Callable[[Any], None], slow: bool) -> None:
+        """`done` gets the job's result, or the exception that it raised."""
+
+        def attempt() -> Any:
+            try:
+                return job()
+            except Exception as error:
+                return error
+
+        def finish(result: Any) -> None:
+            self.running -= not slow
+            done(result)
+
+        def finished(future: Future[Any]) -> None:
+            self.post(partial(finish, future.result()))
+
+        self.running += not slow
+        if self.document is None:
+            finish(attempt())
+        else:
+            _POOLS[slow].submit(attempt).add_done_callback(finished)

@@ -2,4 +2,4 @@
 
 from xcviz.ui.page import page
 
-page().servable()
+page().servable(title="xcviz")

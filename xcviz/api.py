@@ -27,17 +27,23 @@ from xcviz.storage import cache
 Numbers = float | Sequence[float] | None
 
 
-def reference(atom: str | int, electrons: int | None = None, basis: str | None = None) -> xr.Dataset:
+def reference(
+    atom: str | int, electrons: int | None = None, basis: str | None = None
+) -> xr.Dataset:
     """The CI ground state of one ion: rho, energy, kinetic_energy and more."""
     opened = atlas.open_atom(atom, basis)
     count = atlas.single(atlas.check_electrons(opened, electrons), "electron count")
     if not count.is_integer():
-        raise ValueError(f"A reference has a whole number of electrons, not {count}; `invert` takes any N.")
+        raise ValueError(
+            f"A reference has a whole number of electrons, not {count}; `invert` takes any N."
+        )
     return opened.reference(int(count)).copy(deep=True)
 
 
 @lru_cache(maxsize=128)
-def _invert_one(atom: Atom, electrons: float, method: str, lam: float, device: Device) -> xr.Dataset:
+def _invert_one(
+    atom: Atom, electrons: float, method: str, lam: float, device: Device
+) -> xr.Dataset:
     with atlas.one_blas_thread():
         return atom.invert(np.array(electrons), method, np.array(lam), device)
 
@@ -55,7 +61,10 @@ def invert(
     A list of electron counts or of lambdas is solved as a batch and becomes a dimension.
     """
     opened, place = atlas.open_atom(atom, basis), select_device(device)
-    counts, lambdas = atlas.check_electrons(opened, electrons), atlas.check_lambda(opened.charge, method, lam)
+    counts, lambdas = (
+        atlas.check_electrons(opened, electrons),
+        atlas.check_lambda(opened.charge, method, lam),
+    )
     if not counts.ndim and not lambdas.ndim:
         result = _invert_one(opened, float(counts), method, float(lambdas), place).copy(deep=True)
         return warn_unless_converged(result)
@@ -80,7 +89,10 @@ def aufbau(
 ) -> xr.Dataset:
     """Inversions along the path from no electrons to `electrons`, and the e_xc(r) they sum to."""
     opened, place = atlas.open_atom(atom, basis), select_device(device)
-    counts, lambdas = atlas.check_electrons(opened, electrons), atlas.check_lambda(opened.charge, method, lam)
+    counts, lambdas = (
+        atlas.check_electrons(opened, electrons),
+        atlas.check_lambda(opened.charge, method, lam),
+    )
     end = atlas.single(counts, "electron count")
     atlas.single(lambdas, "lambda")
 
@@ -88,7 +100,9 @@ def aufbau(
         with atlas.one_blas_thread():
             return integrate(opened, (0, end), method, lambdas, place, atlas.threaded_map)
 
-    return warn_unless_converged(cache.cached(atlas.cache_key("aufbau", opened, method, counts, lambdas), compute))
+    return warn_unless_converged(
+        cache.cached(atlas.cache_key("aufbau", opened, method, counts, lambdas), compute)
+    )
 
 
 def step(
@@ -107,7 +121,9 @@ def step(
         raise ValueError(f"Steps lie at the whole numbers from 1 to {last}, not at {electrons!r}.")
     if not (is_number(q) and integer < integer + q <= integer + 1):
         raise ValueError(f"q must be a number with 0 < q <= 1, not {q!r}.")
-    return step_across(*(invert(atom, count, method, basis, lam, device) for count in (integer, integer + q)))
+    return step_across(
+        *(invert(atom, count, method, basis, lam, device) for count in (integer, integer + q))
+    )
 
 
 def functional(
@@ -124,6 +140,10 @@ def kohn_sham(atom: str | int, name: str, electrons: float | None = None) -> xr.
     charge = nuclear_charge(atom)
     count = charge if electrons is None else electrons
     if not (is_number(count) and 0 < count <= charge + 1):
-        raise ValueError(f"The electron count must be a number with 0 < N <= {charge + 1}, not {count!r}.")
+        raise ValueError(
+            f"The electron count must be a number with 0 < N <= {charge + 1}, not {count!r}."
+        )
     with atlas.one_blas_thread():
-        return solve_atom(atomic_grid(charge), ensemble_configuration(charge, count), find_functional(name))
+        return solve_atom(
+            atomic_grid(charge), ensemble_configuration(charge, count), find_functional(name)
+        )

@@ -27,11 +27,17 @@ LAMBDA_SWEEP = (1e-6, 3e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3)
 
 def charges() -> list[int]:
     """The nuclei on offer: those shipped, and any heavier one that `xcviz ci` has finished."""
-    return [z for z in range(2, references.HEAVIEST + 1) if z in SHIPPED_CHARGES or references.available(z)]
+    return [
+        z
+        for z in range(2, references.HEAVIEST + 1)
+        if z in SHIPPED_CHARGES or references.available(z)
+    ]
 
 
 @lru_cache(maxsize=40)
-def _atom(charge: int, basis: str, paths: tuple[Path, ...], fingerprint: str, best: Atom | None) -> Atom:
+def _atom(
+    charge: int, basis: str, paths: tuple[Path, ...], fingerprint: str, best: Atom | None
+) -> Atom:
     def load(electrons: int) -> xr.Dataset:
         return references.read_reference(paths[electrons - 1], charge, electrons, basis)
 
@@ -72,7 +78,9 @@ def _numbers(value: Any, allowed: Callable[[float], bool], message: str) -> Arra
 def check_electrons(atom: Atom, electrons: Any) -> Array:
     most = references.most_electrons(atom.charge)
     message = f"The electron count of {symbol(atom.charge)} must be a number with 0 < N <= {most}"
-    return _numbers(most if electrons is None else electrons, lambda count: 0 < count <= most, message)
+    return _numbers(
+        most if electrons is None else electrons, lambda count: 0 < count <= most, message
+    )
 
 
 def check_lambda(charge: int, method: str, lam: Any) -> Array:

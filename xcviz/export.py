@@ -24,16 +24,14 @@ _PER_SAMPLE = ("E_xc", "E_xc_uncertainty", "T_s", "ionization_energy", "r_resolv
 
 def figure(name: str, **settings: Any) -> Any:
     """A HoloViews overlay; a Plotly figure for "surface"; a pandas DataFrame for a table."""
-    import holoviews as hv
     import plotly.graph_objects as go
 
-    from xcviz.plots import screen
+    from xcviz.plots import composable, relief
 
     picture = catalog.build(name, Selection().changed(**settings))
     if isinstance(picture, Chart):
-        hv.Store.set_current_backend("bokeh")
-        return screen.to_holoviews(picture)
-    return picture.frame() if isinstance(picture, Table) else go.Figure(screen.to_plotly(picture))
+        return composable.to_holoviews(picture)
+    return picture.frame() if isinstance(picture, Table) else go.Figure(relief.to_plotly(picture))
 
 
 def save_picture(picture: Picture, path: str | Path) -> Path:
@@ -55,17 +53,23 @@ def check_data_path(path: Path) -> Path:
 
 def save_dataset(dataset: xr.Dataset, path: Path, dimension: str = "r") -> None:
     as_csv = check_data_path(path).suffix.lower() == ".csv"
-    netcdf.write_atomically(path, spreadsheets.to_csv(dataset, dimension) if as_csv else netcdf.to_bytes(dataset))
+    netcdf.write_atomically(
+        path, spreadsheets.to_csv(dataset, dimension) if as_csv else netcdf.to_bytes(dataset)
+    )
 
 
-def _samples(atom: str | int, method: str, basis: str | None, lam: float | None, device: str) -> dict[str, Any]:
+def _samples(
+    atom: str | int, method: str, basis: str | None, lam: float | None, device: str
+) -> dict[str, Any]:
     opened, path = atlas.open_atom(atom, basis), api.aufbau(atom, method, basis, lam, device)
     electrons, grid = path.electrons.values, opened.grid
     upper = np.ceil(electrons).astype(int)
     share = (electrons - upper + 1)[:, None]
     samples = {name: path[name].values for name in (*_PER_POINT, *_PER_SAMPLE) if name in path}
     for name in ("rho_gradient", "tau", "spin_density"):
-        ions = np.array([0 * grid.r, *(opened.reference(n)[name].values for n in range(1, upper.max() + 1))])
+        ions = np.array(
+            [0 * grid.r, *(opened.reference(n)[name].values for n in range(1, upper.max() + 1))]
+        )
         samples[name] = (1 - share) * ions[upper - 1] + share * ions[upper]
     # e_xc up to each node: the polynomial through an interval's ten nodes, integrated in part.
     nodes = quadrature(ORBITAL_AVERAGED)[0]
@@ -76,9 +80,15 @@ def _samples(atom: str | int, method: str, basis: str | None, lam: float | None,
     potentials = path.v_xc.values.reshape(upper.max(), 11, -1)[:, :10]
     changes = np.diff(path.rho.values[10::11], axis=0, prepend=0)
     before = np.cumsum(path.e_xc_interval.values, axis=0) - path.e_xc_interval.values
-    samples["e_xc"] = (before[:, None] + changes[:, None] * (running @ potentials)).reshape(len(electrons), -1)
+    samples["e_xc"] = (before[:, None] + changes[:, None] * (running @ potentials)).reshape(
+        len(electrons), -1
+    )
     repeated = {"r": grid.r, "weight": grid.weight, "Z": opened.charge}
-    return samples | {name: np.array([value] * len(electrons)) for name, value in repeated.items()} | {"electrons": electrons}
+    return (
+        samples
+        | {name: np.array([value] * len(electrons)) for name, value in repeated.items()}
+        | {"electrons": electrons}
+    )
 
 
 def atlas_dataset(
@@ -93,9 +103,14 @@ def atlas_dataset(
     parts = [_samples(atom, method, basis, lam, device) for atom in atoms]
     names = [name for name in parts[0] if all(name in part for part in parts)]
     joined = {name: np.concatenate([part[name] for part in parts]) for name in names}
-    variables = {name: (("sample", "point")[: values.ndim], values) for name, values in joined.items()}
+    variables = {
+        name: (("sample", "point")[: values.ndim], values) for name, values in joined.items()
+    }
     opened = [atlas.open_atom(atom, basis).provenance() for atom in atoms]
-    facts = {name: ", ".join(dict.fromkeys(one[name] for one in opened)) for name in ("basis", "energies")}
+    facts = {
+        name: ", ".join(dict.fromkeys(one[name] for one in opened))
+        for name in ("basis", "energies")
+    }
     return labelled(variables, method=method, gauge="e_xc follows the aufbau path", **facts)
 
 
@@ -106,30 +121,59 @@ def paper_pictures() -> Iterator[tuple[str, Picture]]:
     counts = (5, 4.5, 4)
     shells = [list(ensemble_configuration(5, count).values()) + [0.0] for count in counts]
     names = (("1s", 0, 1), ("2s", 1, 1), ("2p", 2, 3))
-    columns = [Column(Axis(f"n_{name}", f"each {name} orbital"), [row[i] / m for row in shells], ".4g") for name, i, m in names]
-    yield "table-1-occupations", Table("Occupations of boron", [Column(Axis("electrons", "$N$"), list(counts), "g"), *columns])
+    columns = [
+        Column(Axis(f"n_{name}", f"each {name} orbital"), [row[i] / m for row in shells], ".4g")
+        for name, i, m in names
+    ]
+    yield (
+        "table-1-occupations",
+        Table(
+            "Occupations of boron", [Column(Axis("electrons", "$N$"), list(counts), "g"), *columns]
+        ),
+    )
     rule = zip(("node", "weight"), quadrature(ORBITAL_AVERAGED), strict=True)
-    yield "table-S1-quadrature", Table("Gauss quadrature", [Column(Axis(name, name), list(values), ".10f") for name, values in rule])
+    yield (
+        "table-S1-quadrature",
+        Table(
+            "Gauss quadrature",
+            [Column(Axis(name, name), list(values), ".10f") for name, values in rule],
+        ),
+    )
     plan = [
         ("table-2-basis", "basis-table", beryllium),
         ("table-3-accuracy", "path-table", beryllium),
         ("figure-2-density-difference", "density-difference", four),
-        ("figure-3-potential-Be", "potential", beryllium.changed(other_methods=(FINITE_ELEMENT,), scale="linear")),
+        (
+            "figure-3-potential-Be",
+            "potential",
+            beryllium.changed(other_methods=(FINITE_ELEMENT,), scale="linear"),
+        ),
         ("figure-3-density-Be", "density", beryllium.changed(scale="linear")),
         ("figure-4-potentials", "potential", four),
-        *((f"figure-5-surface-{atom}", "surface", beryllium.changed(atom=atom, surface="step")) for atom in ("Be", "B", "N", "Ne")),
+        *(
+            (f"figure-5-surface-{atom}", "surface", beryllium.changed(atom=atom, surface="step"))
+            for atom in ("Be", "B", "N", "Ne")
+        ),
         ("figure-6-step-energy", "step-energy", beryllium),
         ("figure-7a-energy-density", "energy-density", four.changed(scale="linear")),
         ("figure-7b-density", "log-density", four.changed(scale="linear")),
         ("figure-8a-map-PBE", "map-functional", four),
         ("figure-8b-map-CI", "map-exact", four),
-        *((f"figure-S1-{name}", name, beryllium) for name in ("lambda", "lambda-nucleus", "lambda-error", "lambda-residual")),
+        *(
+            (f"figure-S1-{name}", name, beryllium)
+            for name in ("lambda", "lambda-nucleus", "lambda-error", "lambda-residual")
+        ),
         ("figure-S2-round-trip-Ne", "round-trip", beryllium.changed(atom="Ne")),
         ("table-S2-virial", "virial-table", beryllium),
         ("figure-S3-total-ionization", "total-ionization", beryllium),
     ]
     for stem, name, selection in plan:
         picture = catalog.build(name, selection)
-        if isinstance(picture, Chart) and name in ("potential", "energy-density"):  # the paper shows no PBE there
-            picture = replace(picture, series=[one for one in picture.series if one.label != selection.functional])
+        if isinstance(picture, Chart) and name in (
+            "potential",
+            "energy-density",
+        ):  # the paper shows no PBE there
+            picture = replace(
+                picture, series=[one for one in picture.series if one.label != selection.functional]
+            )
         yield stem, picture

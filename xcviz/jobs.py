@@ -51,7 +51,9 @@ class Runner:
         self.workers = max(1, min(self.workers, int(total // largest)))
         return total / self.workers
 
-    def _finished(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+    def _finished(
+        self, function: Callable[[Any], Any], jobs: Sequence[Any]
+    ) -> Iterator[tuple[Any, Any]]:
         if self.client:
             import distributed
 
@@ -60,7 +62,9 @@ class Runner:
                 yield futures[future], future
                 future.release()
             return
-        pool = ProcessPoolExecutor(min(self.workers, len(jobs)), multiprocessing.get_context("spawn"))
+        pool = ProcessPoolExecutor(
+            min(self.workers, len(jobs)), multiprocessing.get_context("spawn")
+        )
         others = set(multiprocessing.active_children())
         try:
             local = {pool.submit(function, job): job for job in jobs}
@@ -73,11 +77,17 @@ class Runner:
             pool.shutdown(cancel_futures=True)
 
     def run(
-        self, function: Callable[[Any], Any], jobs: Sequence[Any], save: Callable[[Any, Any], None], unit: str
+        self,
+        function: Callable[[Any], Any],
+        jobs: Sequence[Any],
+        save: Callable[[Any, Any], None],
+        unit: str,
     ) -> None:
         """Save each result as it arrives. A failed job stops no other, and is reported at the end."""
         failures = []
-        for job, future in tqdm(self._finished(function, jobs), total=len(jobs), unit=unit) if jobs else ():
+        for job, future in (
+            tqdm(self._finished(function, jobs), total=len(jobs), unit=unit) if jobs else ()
+        ):
             try:
                 result = future.result()
             except Exception as error:
@@ -86,5 +96,6 @@ class Runner:
                 save(job, result)
         if failures:
             raise RuntimeError(
-                f"{len(failures)} of {len(jobs)} jobs failed; the rest are saved.\n" + "\n".join(failures)
+                f"{len(failures)} of {len(jobs)} jobs failed; the rest are saved.\n"
+                + "\n".join(failures)
             )

@@ -24,7 +24,6 @@ from xcviz.radial.variables import labelled
 from xcviz.storage import gaussian_sources, tables
 
 
-
 @dataclass(frozen=True)
 class _Request:
     charge: int | None
@@ -62,7 +61,10 @@ def _from_table(table: tables.Table, request: _Request, report: Report) -> OwnSp
     grid = own_grid(charge)
     r, rho, written = interpretation.interpret(curve, charge, electrons, *request.units)
     smoothed = smooth(grid, r, rho, written, request.smoothing)
-    report.assumptions += [*curve.notes, f"Smoothed for a relative noise of {smoothed.noise:.1e}, found from the rows."]
+    report.assumptions += [
+        *curve.notes,
+        f"Smoothed for a relative noise of {smoothed.noise:.1e}, found from the rows.",
+    ]
     if smoothed.noise > 1e-5:
         report.warnings.append(
             f"The table is noisy or coarse (relative noise {smoothed.noise:.1e}) and was smoothed: "
@@ -71,15 +73,28 @@ def _from_table(table: tables.Table, request: _Request, report: Report) -> OwnSp
     norm = float(smoothed.rho @ grid.weight)
     beyond = float(smoothed.rho @ (grid.weight * (grid.r > smoothed.reach)))
     doubt = 1e-4 * norm + 4 * float(np.linalg.norm(smoothed.errors @ grid.weight)) + 0.3 * beyond
-    configuration = own_inversion.settle_configuration(charge, norm, doubt, electrons, request.occupations, report)
+    configuration = own_inversion.settle_configuration(
+        charge, norm, doubt, electrons, request.occupations, report
+    )
     return own_inversion.complete(
-        grid, smoothed.rho, smoothed.errors, configuration, energy, request.hole, smoothed.reach, report
+        grid,
+        smoothed.rho,
+        smoothed.errors,
+        configuration,
+        energy,
+        request.hole,
+        smoothed.reach,
+        report,
     )
 
 
-def _from_gaussians(atom: gaussian_density.GaussianAtom, request: _Request, report: Report) -> OwnSpecies:
+def _from_gaussians(
+    atom: gaussian_density.GaussianAtom, request: _Request, report: Report
+) -> OwnSpecies:
     if request.charge not in (None, atom.charge):
-        raise ValueError(f"The calculation is of {symbol(atom.charge)}, not of {symbol(request.charge or 0)}.")
+        raise ValueError(
+            f"The calculation is of {symbol(atom.charge)}, not of {symbol(request.charge or 0)}."
+        )
     grid = own_grid(atom.charge)
     rho = gaussian_density.spherical_average(atom, grid)
     report.assumptions += atom.notes
@@ -91,23 +106,35 @@ def _from_gaussians(atom: gaussian_density.GaussianAtom, request: _Request, repo
     )
     correction = gaussian_density.basis_correction(atom, grid, configuration)
     # Far out the correction outgrows the density, and the sum is LDA's tail, not the user's.
-    lost = (np.abs(correction) > 0.1 * rho) & (grid.r > 2 / atom.charge) | (rho * grid.area < 1e-7) & (grid.r > 1)
+    lost = (np.abs(correction) > 0.1 * rho) & (grid.r > 2 / atom.charge) | (
+        rho * grid.area < 1e-7
+    ) & (grid.r > 1)
     reach = float(grid.r[np.argmax(lost)])
     if request.correct:
-        report.assumptions.append("Added the Gaussian-basis correction, LDA(complete basis) - LDA(this basis).")
+        report.assumptions.append(
+            "Added the Gaussian-basis correction, LDA(complete basis) - LDA(this basis)."
+        )
         rho = np.maximum(rho + correction, rho / 2)
     else:
-        report.warnings.append("Without the Gaussian-basis correction, v_xc oscillates; most of that is not physics.")
+        report.warnings.append(
+            "Without the Gaussian-basis correction, v_xc oscillates; most of that is not physics."
+        )
     energy, hole = request.energy, request.hole
     if atom.homo is not None and atom.hole != 1 and hole is None:
         hole = atom.hole
     if energy is None and atom.homo is not None:
         if atom.homo >= 0:
-            raise ValueError(f"The highest occupied level is {atom.homo:+.4f} Ha: this ion is not bound.")
+            raise ValueError(
+                f"The highest occupied level is {atom.homo:+.4f} Ha: this ion is not bound."
+            )
         energy = -atom.homo
-        report.assumptions.append(f"I = {energy:.6f} Ha, minus the highest occupied level, which sets the decay.")
+        report.assumptions.append(
+            f"I = {energy:.6f} Ha, minus the highest occupied level, which sets the decay."
+        )
     # The correction is itself approximate: a tenth of it stands for what it leaves.
-    return own_inversion.complete(grid, rho, 0.1 * correction[None], configuration, energy, hole, reach, report)
+    return own_inversion.complete(
+        grid, rho, 0.1 * correction[None], configuration, energy, hole, reach, report
+    )
 
 
 def _table(source: Any) -> tables.Table:
@@ -117,7 +144,9 @@ def _table(source: Any) -> tables.Table:
         return tables.from_array(source)
     if isinstance(source, tuple | list) and len(source) == 2:
         return tables.from_columns(source)
-    raise ValueError(f"Give a path, a pair of arrays (r, rho) or a PySCF object, not a {type(source).__name__}.")
+    raise ValueError(
+        f"Give a path, a pair of arrays (r, rho) or a PySCF object, not a {type(source).__name__}."
+    )
 
 
 def _read(source: Any, request: _Request, report: Report) -> OwnSpecies:
@@ -131,7 +160,9 @@ def _read(source: Any, request: _Request, report: Report) -> OwnSpecies:
     return _from_table(_table(source), request, report)
 
 
-def _pair(one: OwnSpecies, other: OwnSpecies, electrons: float | None) -> tuple[OwnSpecies, OwnSpecies, float]:
+def _pair(
+    one: OwnSpecies, other: OwnSpecies, electrons: float | None
+) -> tuple[OwnSpecies, OwnSpecies, float]:
     lower, upper = sorted((one, other), key=lambda own: own.species.electrons)
     fewer, more = lower.species.electrons, upper.species.electrons
     if lower.species.grid != upper.species.grid or more - fewer != 1 or not more.is_integer():
@@ -170,9 +201,13 @@ def invert_density(
     The result's `assumptions` and `warnings` attributes say what was read and what to distrust.
     """
     if method == SLATER_RKS:
-        raise ValueError(f"{SLATER_RKS} needs a 2-RDM, which a density does not give. Choose another method.")
+        raise ValueError(
+            f"{SLATER_RKS} needs a 2-RDM, which a density does not give. Choose another method."
+        )
     if tail_charge is not None and not (is_number(tail_charge) and 0 <= tail_charge <= 1):
-        raise ValueError(f"The tail charge q in v_xc -> -q/r lies from 0 to 1, not {tail_charge!r}.")
+        raise ValueError(
+            f"The tail charge q in v_xc -> -q/r lies from 0 to 1, not {tail_charge!r}."
+        )
     atlas.single(atlas.check_lambda(1, method, lam), "lambda")
     place, report = select_device(device), Report()
     request = _Request(
@@ -192,7 +227,13 @@ def invert_density(
         else:
             first = _read(source, replace(request, electrons=None), report)
             energy, second = _positive(neighbour_ionization_energy, "ionization energy"), Report()
-            same = replace(request, charge=first.species.grid.charge, electrons=None, occupations=None, energy=energy)
+            same = replace(
+                request,
+                charge=first.species.grid.charge,
+                electrons=None,
+                occupations=None,
+                energy=energy,
+            )
             lower, upper, share = _pair(first, _read(neighbour, same, second), electrons)
             report.assumptions += [f"Neighbour: {line}" for line in second.assumptions]
             report.warnings += [f"Neighbour: {line}" for line in second.warnings]
@@ -212,7 +253,9 @@ def read_potential(source: str | Path | tables.Upload) -> xr.Dataset:
     r, values = curve.ordered("v_xc")
     length = interpretation.unit_in(curve.r_header) or "bohr"
     unit = re.search(r"(?<![a-z])(ev|ry)(?:dberg)?(?![a-z])", curve.value_header.lower())
-    energy, scale = {"ev": ("eV", 1 / HARTREE), "ry": ("rydberg", 0.5), "": ("hartree", 1.0)}[unit[1] if unit else ""]
+    energy, scale = {"ev": ("eV", 1 / HARTREE), "ry": ("rydberg", 0.5), "": ("hartree", 1.0)}[
+        unit[1] if unit else ""
+    ]
     stride = -(-len(r) // 4000)  # more points than any screen shows
     return labelled(
         {"v_xc": values[::stride] * scale},

@@ -43,15 +43,23 @@ def _is_finished(folder: Path, ion: Ion) -> bool:
 
 
 def compute_references(
-    ions: Sequence[Ion], folder: Path, runner: Runner, refit: bool = False, memory: float | None = None
+    ions: Sequence[Ion],
+    folder: Path,
+    runner: Runner,
+    refit: bool = False,
+    memory: float | None = None,
 ) -> int:
     """Compute the ions that the folder lacks, and return how many those were."""
-    jobs = sorted((ion for ion in ions if not _is_finished(folder, ion)), key=lambda ion: -ion.electrons)
+    jobs = sorted(
+        (ion for ion in ions if not _is_finished(folder, ion)), key=lambda ion: -ion.electrons
+    )
     if not jobs:
         return 0
     allowance = runner.share_memory(max(ion.memory_estimate for ion in jobs), memory)
     for index, ion in enumerate(jobs):
-        known = references.read_exponents(references.SHIPPED, ion.basis) | references.read_exponents(folder, ion.basis)
+        known = references.read_exponents(
+            references.SHIPPED, ion.basis
+        ) | references.read_exponents(folder, ion.basis)
         series = None if refit else known.get(references.ion_name(ion.charge, ion.electrons))
         jobs[index] = replace(ion, series=series, memory=allowance)
         jobs[index].check_memory()
@@ -60,7 +68,9 @@ def compute_references(
     def save(ion: Ion, result: tuple[Series, xr.Dataset]) -> None:
         netcdf.write(result[1], references.file_in(folder, ion.charge, ion.electrons, ion.basis))
         stored = references.read_exponents(folder, ion.basis)
-        references.write_exponents(folder, ion.basis, stored | {references.ion_name(ion.charge, ion.electrons): result[0]})
+        references.write_exponents(
+            folder, ion.basis, stored | {references.ion_name(ion.charge, ion.electrons): result[0]}
+        )
 
     runner.run(_solve_ion, jobs, save, "ion")
     return len(jobs)
@@ -110,10 +120,14 @@ def _solve_inversions(job: _Inversions) -> xr.Dataset:
     with atlas.one_blas_thread():
         if job.kind == "sweep":
             return atom.invert(job.electrons, job.method, job.lam, select_device(job.device))
-        return integrate(atom, (0, float(job.electrons)), job.method, job.lam, select_device(job.device))
+        return integrate(
+            atom, (0, float(job.electrons)), job.method, job.lam, select_device(job.device)
+        )
 
 
-def precompute(charges: Sequence[int], basis: str | None, runner: Runner, device: str = "auto") -> int:
+def precompute(
+    charges: Sequence[int], basis: str | None, runner: Runner, device: str = "auto"
+) -> int:
     """Cache every method's path and each ion's lambda sweep; return how many entries were missing."""
     jobs: list[_Inversions] = []
     keys: dict[int, dict[str, Any]] = {}
@@ -121,16 +135,28 @@ def precompute(charges: Sequence[int], basis: str | None, runner: Runner, device
         for name in [basis] if basis else references.available(charge) or ["extended"]:
             atom = atlas.open_atom(charge, name)
             counts = range(1, references.most_electrons(charge) + 1)
-            ions = {one.basis: [one.reference(n) for n in counts] for one in (atom, atom.best) if one}
-            requests = [("aufbau", method, counts[-1], atlas.check_lambda(charge, method, None)) for method in METHODS]
-            requests += [("sweep", ORBITAL_AVERAGED, n, np.array(atlas.LAMBDA_SWEEP)) for n in counts]
+            ions = {
+                one.basis: [one.reference(n) for n in counts] for one in (atom, atom.best) if one
+            }
+            requests = [
+                ("aufbau", method, counts[-1], atlas.check_lambda(charge, method, None))
+                for method in METHODS
+            ]
+            requests += [
+                ("sweep", ORBITAL_AVERAGED, n, np.array(atlas.LAMBDA_SWEEP)) for n in counts
+            ]
             for kind, method, electrons, lam in requests:
-                job = _Inversions(kind, charge, name, method, np.array(float(electrons)), lam, device, ions)
+                job = _Inversions(
+                    kind, charge, name, method, np.array(float(electrons)), lam, device, ions
+                )
                 key = atlas.cache_key(kind, atom, method, job.electrons, lam)
                 if cache.load(key) is None:
                     jobs.append(job)
                     keys[id(job)] = key
     runner.run(
-        _solve_inversions, jobs, lambda job, result: cache.store(keys[id(job)], warn_unless_converged(result)), "entry"
+        _solve_inversions,
+        jobs,
+        lambda job, result: cache.store(keys[id(job)], warn_unless_converged(result)),
+        "entry",
     )
     return len(jobs)

@@ -43,23 +43,48 @@ def _figures(charge: int, basis: str) -> Iterator[tuple[str, float, float]]:
     hartree_fock, exact = PUBLISHED_ENERGIES[charge]
     ions = [api.reference(charge, count, basis) for count in range(1, charge + 1)]
     missed = (float(ions[-1].energy) - exact) / (hartree_fock - exact)
-    yield "correlation energy missed", missed if missed > 0 else np.inf, 0.025 if basis == "extended" else 0.1
+    yield (
+        "correlation energy missed",
+        missed if missed > 0 else np.inf,
+        0.025 if basis == "extended" else 0.1,
+    )
     if basis == "standard":
-        yield "largest |E + T| (Ha)", max(abs(float(ion.energy + ion.kinetic_energy)) for ion in ions), 1e-3
-    for method, density, closure in ((FINITE_ELEMENT, 5e-6, 1e-6), (ORBITAL_AVERAGED, 1.15 * COMPARISON[symbol(charge)][0], 1e-3)):
+        yield (
+            "largest |E + T| (Ha)",
+            max(abs(float(ion.energy + ion.kinetic_energy)) for ion in ions),
+            1e-3,
+        )
+    for method, density, closure in (
+        (FINITE_ELEMENT, 5e-6, 1e-6),
+        (ORBITAL_AVERAGED, 1.15 * COMPARISON[symbol(charge)][0], 1e-3),
+    ):
         path = api.aufbau(charge, method, basis)
         gap = (path.virial - path.E_xc - path.T_c).values
         yield f"{method}: points not converged", float((~path.converged).sum()), 0
         yield f"{method}: largest density error", float(path.density_error.max()), density
-        yield f"{method}: line integral / E_xc - 1", float(path.E_xc_path / path.E_xc[-1] - 1), closure
+        yield (
+            f"{method}: line integral / E_xc - 1",
+            float(path.E_xc_path / path.E_xc[-1] - 1),
+            closure,
+        )
         if method == FINITE_ELEMENT:
             yield f"{method}: largest virial gap (Ha)", float(np.abs(gap).max()), 1e-3
         elif charge in (2, 4, 7):
             yield f"{method}: virial gap (Ha)", float(gap[-1]), 4.3e-3
-    steps = [api.step(charge, count, basis=basis) for count in range(1, charge) if count not in (2, 4)]
-    yield "open-shell step - prediction (Ha)", max(abs(float(one.step_measured - one.step_predicted)) for one in steps), 2e-3
+    steps = [
+        api.step(charge, count, basis=basis) for count in range(1, charge) if count not in (2, 4)
+    ]
+    yield (
+        "open-shell step - prediction (Ha)",
+        max(abs(float(one.step_measured - one.step_predicted)) for one in steps),
+        2e-3,
+    )
     if basis == "extended" and charge in PUBLISHED_XC:
-        yield "E_xc / Umrigar's - 1", float(api.invert(charge, method=FINITE_ELEMENT).E_xc) / PUBLISHED_XC[charge] - 1, 1e-3
+        yield (
+            "E_xc / Umrigar's - 1",
+            float(api.invert(charge, method=FINITE_ELEMENT).E_xc) / PUBLISHED_XC[charge] - 1,
+            1e-3,
+        )
 
 
 def checks(atoms: Sequence[str | int], bases: Sequence[str]) -> Iterator[Check]:

@@ -12,6 +12,7 @@ from xcviz.analysis import uncertainty
 from xcviz.analysis.batches import CHUNK, assemble
 from xcviz.analysis.observables import Batch, energies, observables
 from xcviz.inversion.ensemble import Ensemble
+from xcviz.inversion.finite_element import TOLERANCE
 from xcviz.inversion.methods import FINITE_ELEMENT, METHOD_VERSION, ORBITAL_AVERAGED, solve
 from xcviz.inversion.species import Species
 from xcviz.radial.arrays import Device
@@ -19,6 +20,7 @@ from xcviz.radial.grid import Array, atomic_grid
 from xcviz.radial.shells import ground_configuration, symbol
 from xcviz.wavefunction.extrapolation import DOUBT, corrections, density_errors
 
+_FOR_ERROR_BARS = 3e-5  # a tolerance; the errors that it helps to measure are far larger
 _FIELDS = ("pair_potential", "fock_energy_density", "tau", "rho_gradient")
 
 
@@ -38,12 +40,26 @@ class Atom:
     """
 
     def __init__(
-        self, charge: int, basis: str, load: Callable[[int], xr.Dataset], fingerprint: str, best: "Atom | None" = None
+        self,
+        charge: int,
+        basis: str,
+        load: Callable[[int], xr.Dataset],
+        fingerprint: str,
+        best: "Atom | None" = None,
     ) -> None:
-        self.charge, self.basis, self.grid, self.reference = charge, basis, atomic_grid(charge), cache(load)
+        self.charge, self.basis, self.grid, self.reference = (
+            charge,
+            basis,
+            atomic_grid(charge),
+            cache(load),
+        )
         self.fingerprint = fingerprint
         self.best = self if basis == "extended" else best
-        self.ion, self.species, self._errors = cache(self._ion), cache(self._species), cache(self._density_errors)
+        self.ion, self.species, self._errors = (
+            cache(self._ion),
+            cache(self._species),
+            cache(self._density_errors),
+        )
 
     def _ion(self, electrons: int) -> _Ion:
         if electrons == 0:
@@ -76,7 +92,12 @@ class Atom:
 
     def provenance(self) -> dict[str, Any]:
         source = "extrapolated best estimate" if self.basis == "extended" else "variational CI"
-        return {"element": symbol(self.charge), "Z": self.charge, "basis": self.basis, "energies": source}
+        return {
+            "element": symbol(self.charge),
+            "Z": self.charge,
+            "basis": self.basis,
+            "energies": source,
+        }
 
     def _ionization_uncertainty(self, electrons: int) -> float:
         change = self.ion(electrons).corrections - self.ion(max(electrons - 1, 0)).corrections
@@ -86,12 +107,23 @@ class Atom:
         """The finite-element result with its error bars; unless `whole`, only what those cover."""
         ensemble, lower, ion = self.ensemble(upper, share), self.ion(upper - 1), self.ion(upper)
         changes = list(ensemble.mix(self._errors(upper - 1), self._errors(upper)).swapaxes(0, 1))
-        solution = solve(FINITE_ELEMENT, ensemble, device, share, changes)
+        solution = solve(
+            FINITE_ELEMENT,
+            ensemble,
+            device,
+            share,
+            changes,
+            TOLERANCE if whole else _FOR_ERROR_BARS,
+        )
         totals = ensemble.mix(lower.energy, ion.energy), ensemble.mix(lower.kinetic, ion.kinetic)
         if whole:
             batch = observables(ensemble, solution, totals)
         else:
-            batch = {"v_xc": solution.v_xc, "eigenvalue": solution.eigenvalue, "converged": solution.converged}
+            batch = {
+                "v_xc": solution.v_xc,
+                "eigenvalue": solution.eigenvalue,
+                "converged": solution.converged,
+            }
             batch["E_xc"] = totals[0] - energies(ensemble, solution)["classical"]
             batch["ionization_energy"] = np.full(len(share), ensemble.ionization_energy)
         parts = [*(DOUBT * ensemble.mix(lower.corrections, ion.corrections).T)]
@@ -106,19 +138,29 @@ class Atom:
             batch = self._best_batch(upper, share, device, whole=True)
         else:
             ensemble, lower, ion = self.ensemble(upper, share), self.ion(upper - 1), self.ion(upper)
-            totals = ensemble.mix(lower.energy, ion.energy), ensemble.mix(lower.kinetic, ion.kinetic)
+            totals = (
+                ensemble.mix(lower.energy, ion.energy),
+                ensemble.mix(lower.kinetic, ion.kinetic),
+            )
             batch = observables(ensemble, solve(method, ensemble, device, lam), totals)
             if self.best:
                 distinct, repeat = np.unique(share, return_inverse=True)
                 best = self.best._best_batch(upper, distinct, device, whole=False)
-                batch |= uncertainty.widen(batch, {name: values[repeat] for name, values in best.items()})
+                batch |= uncertainty.widen(
+                    batch, {name: values[repeat] for name, values in best.items()}
+                )
                 batch["converged"] = batch["converged"] & best["converged"][repeat]
         if method != ORBITAL_AVERAGED:
             batch.pop("residual", None)
         return batch
 
     def invert(
-        self, electrons: Array, method: str, lam: Array, device: Device, mapper: Callable[..., Any] = map
+        self,
+        electrons: Array,
+        method: str,
+        lam: Array,
+        device: Device,
+        mapper: Callable[..., Any] = map,
     ) -> xr.Dataset:
         """Invert every combination of electron count and lambda; each may be a number or a list."""
         counts, lambdas = (table.ravel() for table in np.meshgrid(electrons, lam, indexing="ij"))
@@ -126,7 +168,9 @@ class Atom:
         chunks: Sequence[Array] = [
             chunk
             for upper in np.unique(uppers)[::-1]  # the costly ones first
-            for chunk in np.array_split(np.flatnonzero(uppers == upper), -(-np.sum(uppers == upper) // CHUNK))
+            for chunk in np.array_split(
+                np.flatnonzero(uppers == upper), -(-np.sum(uppers == upper) // CHUNK)
+            )
         ]
 
         def run(chunk: Array) -> Batch:

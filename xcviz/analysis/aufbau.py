@@ -45,7 +45,9 @@ def integrate(
     weights = lengths * np.append(weights, 0.0)
     path = atom.invert(electrons.ravel(), method, lam, device, mapper)
 
-    ions = [atom.species(m).rho if m else 0 * atom.grid.r for m in range(span[0], int(starts[-1]) + 2)]
+    ions = [
+        atom.species(m).rho if m else 0 * atom.grid.r for m in range(span[0], int(starts[-1]) + 2)
+    ]
     potentials = path.v_xc.values.reshape(*weights.shape, -1)
     shares = np.diff(ions, axis=0) * (weights[:, None, :] @ potentials)[:, 0]
     totals = {

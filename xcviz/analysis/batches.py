@@ -14,7 +14,12 @@ from xcviz.radial.shells import Shell
 from xcviz.radial.variables import labelled
 
 CHUNK = 32  # ensembles solved at a time, which bounds the working memory
-_BY_SHELL = {"occupation": 0.0, "orbital": 0.0, "eigenvalue": np.nan, "eigenvalue_uncertainty": np.nan}
+_BY_SHELL = {
+    "occupation": 0.0,
+    "orbital": 0.0,
+    "eigenvalue": np.nan,
+    "eigenvalue_uncertainty": np.nan,
+}
 
 
 def _padded(name: str, values: Array, shells: int) -> Array:
@@ -39,10 +44,19 @@ def assemble(
     variables = {}
     for name in batches[-1]:
         values = np.concatenate([_padded(name, batch[name], len(shells)) for batch in batches])
-        inner = ("shell", "r") if name in _BY_SHELL else ("level",) if name == "level_energy" else ("r",)
+        inner = (
+            ("shell", "r")
+            if name in _BY_SHELL
+            else ("level",)
+            if name == "level_energy"
+            else ("r",)
+        )
         values = values[np.argsort(order)].reshape(shape + values.shape[1:])
         variables[name] = (dims + inner[: values.ndim - len(dims)], values)
-    labels = {"shell": [shell.label for shell in shells], "level": [level.label for level in LEVELS]}
+    labels = {
+        "shell": [shell.label for shell in shells],
+        "level": [level.label for level in LEVELS],
+    }
     return labelled(variables, grid, {**coords, **labels}, **attrs)
 
 

@@ -10,7 +10,14 @@ from xcviz.analysis.functionals import Functional, spin_inputs
 from xcviz.radial.shells import Shell, ground_configuration, hund_determinant, interval
 from xcviz.radial.variables import labelled
 
-_FIELDS = ("rho", "rho_gradient", "rho_curvature", "spin_density", "spin_gradient", "spin_curvature")
+_FIELDS = (
+    "rho",
+    "rho_gradient",
+    "rho_curvature",
+    "spin_density",
+    "spin_gradient",
+    "spin_curvature",
+)
 
 
 def compare(atom: Atom, functional: Functional, exact: xr.Dataset) -> xr.Dataset:
@@ -18,7 +25,10 @@ def compare(atom: Atom, functional: Functional, exact: xr.Dataset) -> xr.Dataset
     electrons, grid = float(exact.electrons), atom.grid
     upper, share = interval(electrons)
     shells = [Shell.parse(label) for label in exact.shell.values]
-    fields, occupations = {name: np.zeros_like(grid.r) for name in _FIELDS}, np.zeros((2, len(shells)))
+    fields, occupations = (
+        {name: np.zeros_like(grid.r) for name in _FIELDS},
+        np.zeros((2, len(shells))),
+    )
     for count, weight in ((upper - 1, 1 - share), (upper, share)):
         for name in _FIELDS if count else ():
             fields[name] += weight * atom.reference(count).variables[name].values
@@ -33,7 +43,9 @@ def compare(atom: Atom, functional: Functional, exact: xr.Dataset) -> xr.Dataset
         variables["v_xc"] = functional.potential(grid, *(fields[name] for name in _FIELDS[:3]))
     if functional.has_energy:
         barriers = np.array([shell.angular * (shell.angular + 1) for shell in shells])
-        e_xc = functional.energy_density(spin_inputs(grid, fields, exact.orbital.values, occupations, barriers))
+        e_xc = functional.energy_density(
+            spin_inputs(grid, fields, exact.orbital.values, occupations, barriers)
+        )
         energy = e_xc @ grid.weight
         error = energy - float(exact.E_xc)
         variables |= {"e_xc": e_xc, "E_xc": energy, "E_xc_error": error}

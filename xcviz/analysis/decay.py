@@ -17,7 +17,9 @@ def estimate_ionization(species: Species, errors: Array, reach: float) -> tuple[
     grid, share = species.grid, species.outside * species.electrons / min(species.electrons, 1)
     steps = np.floor(-2 * np.log10(np.maximum(share, 1e-30)))
     last = min(steps[np.searchsorted(grid.r, reach) - 1], 16)
-    windows = np.array([grid.dr * (steps == step) for step in range(int(min(2, last - 3)), int(last))])
+    windows = np.array(
+        [grid.dr * (steps == step) for step in range(int(min(2, last - 3)), int(last))]
+    )
     if last < 2 or not windows.any(axis=1).all():
         raise ValueError("The density ends too soon to show its decay. Give the ionization energy.")
     windows /= windows.sum(axis=1, keepdims=True)

@@ -24,7 +24,8 @@ class Functional:
     @property
     def components(self) -> str:
         return " + ".join(
-            ("" if factor == 1 else f"{factor:g} ") + libxc.describe(number).name for number, factor in self.terms
+            ("" if factor == 1 else f"{factor:g} ") + libxc.describe(number).name
+            for number, factor in self.terms
         )
 
     @property
@@ -45,7 +46,8 @@ class Functional:
         """e_xc, from LibXC's inputs for one or two spins."""
         rho = inputs["rho"].reshape(len(inputs["rho"]), -1).sum(axis=1)
         return rho * sum(
-            factor * libxc.evaluate(number, "exc", inputs, self.backend)["zk"] for number, factor in self.terms
+            factor * libxc.evaluate(number, "exc", inputs, self.backend)["zk"]
+            for number, factor in self.terms
         )
 
     def derivatives(self, rho: Array, gradient: Array, orders: tuple[str, ...]) -> dict[str, Array]:
@@ -58,7 +60,9 @@ class Functional:
             if gradients and "fxc" in orders and not description.flags & libxc.HAS_KERNEL:
                 raise ValueError(f"This LibXC lacks the second derivatives of {description.name}.")
             for order in orders if gradients else ("vxc",):
-                values = libxc.evaluate(number, order, {"rho": rho, "sigma": gradient**2}, self.backend)
+                values = libxc.evaluate(
+                    number, order, {"rho": rho, "sigma": gradient**2}, self.backend
+                )
                 for name in total.keys() & (values.keys() if gradients else {"vrho"}):
                     total[name] += factor * values[name]
         return total
@@ -67,7 +71,9 @@ class Functional:
         """v_xc = de/drho - div(2 de/dsigma grad rho), spin-unpolarised."""
         d = self.derivatives(rho, gradient, ("vxc", "fxc"))
         slope = gradient * (d["v2rhosigma"] + 2 * d["v2sigma2"] * curvature)
-        return d["vrho"] - 2 * (slope * gradient + d["vsigma"] * (curvature + 2 * gradient / grid.r))
+        return d["vrho"] - 2 * (
+            slope * gradient + d["vsigma"] * (curvature + 2 * gradient / grid.r)
+        )
 
 
 @lru_cache(maxsize=256)
@@ -83,21 +89,31 @@ def find_functional(name: str) -> Functional:
     except (KeyError, ValueError, IndexError, AssertionError, RuntimeError):
         hybrid, terms, descriptions = (0,), (), []
     if any(hybrid) or any(one.family not in libxc.FAMILIES for one in descriptions):
-        raise ValueError(f"{name} holds exact exchange, so it has no local potential. Choose an LDA, GGA or meta-GGA.")
+        raise ValueError(
+            f"{name} holds exact exchange, so it has no local potential. Choose an LDA, GGA or meta-GGA."
+        )
     if not terms:
-        raise ValueError(f"LibXC has no functional {name!r}. Try LDA, PBE, BLYP, SCAN or GGA_X_B88,GGA_C_LYP.")
+        raise ValueError(
+            f"LibXC has no functional {name!r}. Try LDA, PBE, BLYP, SCAN or GGA_X_B88,GGA_C_LYP."
+        )
     for one in descriptions:
         if one.kind == libxc.KINETIC or not one.flags & libxc.THREE_DIMENSIONAL:
-            raise ValueError(f"{one.name} is not an exchange-correlation functional in three dimensions.")
+            raise ValueError(
+                f"{one.name} is not an exchange-correlation functional in three dimensions."
+            )
         if one.flags & libxc.NONLOCAL:
-            raise ValueError(f"{one.name} has a non-local correlation term, which xcviz does not evaluate.")
+            raise ValueError(
+                f"{one.name} has a non-local correlation term, which xcviz does not evaluate."
+            )
     functional = Functional(name, terms)
     if functional.is_meta and not functional.has_energy:
         raise ValueError(f"{name} is a meta-GGA model potential, which xcviz does not evaluate.")
     return functional
 
 
-def spin_inputs(grid: Grid, fields: Mapping[str, Array], orbitals: Array, occupations: Array, barriers: Array) -> dict[str, Array]:
+def spin_inputs(
+    grid: Grid, fields: Mapping[str, Array], orbitals: Array, occupations: Array, barriers: Array
+) -> dict[str, Array]:
     """LibXC's two-spin inputs from CI densities and spin-restricted Kohn-Sham orbitals.
 
     tau of each spin is the von Weizsaecker term of its density plus the Pauli term of its orbitals
@@ -106,7 +122,11 @@ def spin_inputs(grid: Grid, fields: Mapping[str, Array], orbitals: Array, occupa
     signs = np.array([[1.0], [-1.0]])
     rho, gradient, curvature = (
         (fields[total] + signs * fields[spin]) / 2
-        for total, spin in (("rho", "spin_density"), ("rho_gradient", "spin_gradient"), ("rho_curvature", "spin_curvature"))
+        for total, spin in (
+            ("rho", "spin_density"),
+            ("rho_gradient", "spin_gradient"),
+            ("rho_curvature", "spin_curvature"),
+        )
     )
     rho = np.maximum(rho, 0.0)
     slopes, squares = grid.derivative(orbitals), occupations @ orbitals**2 + 1e-100

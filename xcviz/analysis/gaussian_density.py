@@ -46,7 +46,9 @@ def spherical_average(atom: GaussianAtom, grid: Grid) -> Array:
     return weights @ rays / weights.sum()
 
 
-def _radial_basis(contractions: Sequence[Contraction], angular: int, grid: Grid) -> tuple[Array, Array]:
+def _radial_basis(
+    contractions: Sequence[Contraction], angular: int, grid: Grid
+) -> tuple[Array, Array]:
     tables = []
     for one in contractions:
         if one.angular == angular or (one.cartesian and one.angular in range(angular, 20, 2)):
@@ -57,7 +59,9 @@ def _radial_basis(contractions: Sequence[Contraction], angular: int, grid: Grid)
             table = np.array([primitives.sum(axis=0), slopes.sum(axis=0)])
             tables.append(table / np.sqrt(table[0] ** 2 @ grid.dr))
     if not tables:
-        raise ValueError(f"The basis has no functions of l = {angular}, which the occupations need.")
+        raise ValueError(
+            f"The basis has no functions of l = {angular}, which the occupations need."
+        )
     values, slopes = np.swapaxes(tables, 0, 1)
     left, singular, _ = np.linalg.svd(values * np.sqrt(grid.dr), full_matrices=False)
     transform = (left / singular).T[singular > 1e-6]
@@ -71,6 +75,10 @@ def basis_correction(atom: GaussianAtom, grid: Grid, configuration: Configuratio
     for shell in sorted(bound, reverse=True):
         taken = min(excess, bound[shell])
         bound[shell], excess = bound[shell] - taken, excess - taken
-    bases = {shell.angular: _radial_basis(atom.contractions, shell.angular, grid) for shell in bound}
-    complete, finite = (solve_atom(grid, bound, find_functional("LDA"), basis) for basis in (None, bases))
+    bases = {
+        shell.angular: _radial_basis(atom.contractions, shell.angular, grid) for shell in bound
+    }
+    complete, finite = (
+        solve_atom(grid, bound, find_functional("LDA"), basis) for basis in (None, bases)
+    )
     return complete.rho.values - finite.rho.values

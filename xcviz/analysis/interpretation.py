@@ -44,11 +44,18 @@ class Curve:
         """Finite values at strictly rising r; rows whose radii were rounded together are averaged."""
         self.refuse_where(~np.isfinite(self.r), "r is NaN, infinite, missing or not a number")
         self.refuse_where(self.r < 0, "r is negative")
-        self.refuse_where(~np.isfinite(self.values), f"{name} is NaN, infinite, missing or not a number")
+        self.refuse_where(
+            ~np.isfinite(self.values), f"{name} is NaN, infinite, missing or not a number"
+        )
         r, group, counts = np.unique(self.r, return_inverse=True, return_counts=True)
         values = np.bincount(group, self.values) / counts
-        clash = np.abs(self.values - values[group]) > 0.1 * np.abs(values[group]) + 1e-4 * np.abs(values).max()
-        self.refuse_where(clash, "this r appears twice with different values; is it two tables in one?")
+        clash = (
+            np.abs(self.values - values[group])
+            > 0.1 * np.abs(values[group]) + 1e-4 * np.abs(values).max()
+        )
+        self.refuse_where(
+            clash, "this r appears twice with different values; is it two tables in one?"
+        )
         if len(r) < len(self.r):
             self.notes.append(f"Averaged {len(self.r) - len(r)} rows that repeat an r.")
         return r, values
@@ -57,23 +64,40 @@ class Curve:
 def unit_in(header: str) -> str | None:
     if re.search(r"(?i)bohr|\ba_?[0₀b]\b|\ba\.? ?u\b", header):
         return "bohr"
-    return "angstrom" if re.search(r"(?i:ngstr|\bang\b|_ang|[åÅ])|[(\[/_] ?A(?![a-zA-Z.])", header) else None
+    return (
+        "angstrom"
+        if re.search(r"(?i:ngstr|\bang\b|_ang|[åÅ])|[(\[/_] ?A(?![a-zA-Z.])", header)
+        else None
+    )
 
 
 def _quantity(curve: Curve, values: Array, chosen: str | None) -> str:
     """A density falls from the nucleus on; r^2 rho first rises."""
     rises = values[0] < 0.8 * values.max()
-    text = re.sub(r"[\s*·×^_{}\\]", "", curve.value_header.lower()).replace("²", "2").replace("π", "pi")
-    stated = "4pi_r2_rho" if re.search(r"4pi|radial|rdf", text) else "r2_rho" if "r2" in text else None
+    text = (
+        re.sub(r"[\s*·×^_{}\\]", "", curve.value_header.lower())
+        .replace("²", "2")
+        .replace("π", "pi")
+    )
+    stated = (
+        "4pi_r2_rho" if re.search(r"4pi|radial|rdf", text) else "r2_rho" if "r2" in text else None
+    )
     if "radial" in text and "4pi" not in text and not rises:
         stated = None  # a "radial density" is as often plain rho(r)
-    if not chosen and not stated and rises and re.fullmatch(r"(rho|ρ)(\(r\))?([(\[].*3[)\]])", text):
+    if (
+        not chosen
+        and not stated
+        and rises
+        and re.fullmatch(r"(rho|ρ)(\(r\))?([(\[].*3[)\]])", text)
+    ):
         raise ValueError(
             f"The header {curve.value_header!r} names a density, but the values rise away from the "
             "nucleus, as 4 pi r^2 rho does. Set the quantity. (A pseudo-density cannot be inverted.)"
         )
     quantity = chosen or stated or ("4pi_r2_rho" if rises else "rho")
-    reason = "as set" if chosen else "from the header" if stated else "from its shape at the nucleus"
+    reason = (
+        "as set" if chosen else "from the header" if stated else "from its shape at the nucleus"
+    )
     curve.notes.append(f"The values are {QUANTITIES[quantity]} ({reason}).")
     return quantity
 
@@ -120,7 +144,11 @@ def interpret(
     density_unit: str | None = None,
 ) -> tuple[Array, Array, Array]:
     """r in bohr, rho in bohr^-3, and the values as written. Assumptions go into the curve's notes."""
-    for value, allowed in ((quantity, QUANTITIES), (length_unit, LENGTH_UNITS), (density_unit, LENGTH_UNITS)):
+    for value, allowed in (
+        (quantity, QUANTITIES),
+        (length_unit, LENGTH_UNITS),
+        (density_unit, LENGTH_UNITS),
+    ):
         if value is not None and value not in allowed:
             raise ValueError(f"{value!r} is not one of {', '.join(allowed)}.")
     curve.refuse_where(curve.values < 0, "the density is negative")
@@ -132,7 +160,11 @@ def interpret(
     quantity = _quantity(curve, values, quantity)
     keep = (values > 1e-200) & ((r > 1e-9) | (quantity == "rho"))
     r, values = r[keep], values[keep]
-    rho = values / {"rho": 1.0, "4pi_r2_rho": 4 * np.pi * r**2, "r2_rho": r**2}[quantity] if r[0] else values
+    rho = (
+        values / {"rho": 1.0, "4pi_r2_rho": 4 * np.pi * r**2, "r2_rho": r**2}[quantity]
+        if r[0]
+        else values
+    )
     # Rounding to fixed decimals leaves few digits in the first rows of r^2 rho.
     solid = int(np.argmax(values > 0.01 * values.max()))
     unit = _length_unit(curve, r[solid:], rho[solid:], charge, length_unit)
@@ -154,7 +186,12 @@ def interpret(
             f"The density holds {counts[unit]:.3g} electrons if its values are per {unit}, like r, and "
             f"{counts[reading]:.3g} if they are per {reading}. Set the electron count or the density unit."
         )
-    if quantity == "4pi_r2_rho" and not electrons and not fitting and abs(4 * np.pi * counts[reading] / charge - 1) < 0.015:
+    if (
+        quantity == "4pi_r2_rho"
+        and not electrons
+        and not fitting
+        and abs(4 * np.pi * counts[reading] / charge - 1) < 0.015
+    ):
         raise ValueError(
             f"The values hold {counts[reading]:.3g} electrons as 4 pi r^2 rho, and {charge} as r^2 rho. "
             "Set the electron count or the quantity."

@@ -20,7 +20,9 @@ def _mixed(inputs: list[Array], changes: list[Array], weight: Array) -> Array:
     """Pulay's combination of earlier (rho, rho') and their changes."""
     residuals = np.array([change[0] for change in changes]) * np.sqrt(weight)
     amounts = np.linalg.lstsq((residuals[:-1] - residuals[-1]).T, -residuals[-1], rcond=1e-10)[0]
-    return np.tensordot(np.append(amounts, 1 - amounts.sum()), np.add(inputs, np.multiply(0.4, changes)), 1)
+    return np.tensordot(
+        np.append(amounts, 1 - amounts.sum()), np.add(inputs, np.multiply(0.4, changes)), 1
+    )
 
 
 def solve_atom(
@@ -43,17 +45,27 @@ def solve_atom(
         for n in momenta:
             values, slopes = bases[n]
             potential = local + n * (n + 1) / (2 * r**2) - grid.charge / r - 2 * flux / r
-            half = (slopes * dr / 4 + values * flux * dr) @ slopes.T + (values * potential * dr / 2) @ values.T
+            half = (slopes * dr / 4 + values * flux * dr) @ slopes.T + (
+                values * potential * dr / 2
+            ) @ values.T
             spectra[n] = np.linalg.eigh(half + half.T)
         levels = np.array([spectra[shell.angular][0][shell.nodes] for shell in configuration])
-        tables = [spectra[shell.angular][1][:, shell.nodes] @ np.array(bases[shell.angular]) for shell in configuration]
+        tables = [
+            spectra[shell.angular][1][:, shell.nodes] @ np.array(bases[shell.angular])
+            for shell in configuration
+        ]
         return levels, np.array(tables)[:, 0], np.array(tables)[:, 1]
 
     def density_of(values: Array, slopes: Array) -> Array:
-        return np.array([numbers @ values**2, 2 * numbers @ (values * (slopes - values / r))]) / grid.area
+        return (
+            np.array([numbers @ values**2, 2 * numbers @ (values * (slopes - values / r))])
+            / grid.area
+        )
 
     # A Thomas-Fermi-like screening starts every shell at about its right size.
-    screening = max(numbers.sum() - 1, 0) * (1 - 1 / (1 + 0.6 * grid.charge ** (1 / 3) * r) ** 2) / r
+    screening = (
+        max(numbers.sum() - 1, 0) * (1 - 1 / (1 + 0.6 * grid.charge ** (1 / 3) * r) ** 2) / r
+    )
     density = density_of(*orbitals_in(screening, 0 * r)[1:])
     inputs: list[Array] = []
     changes: list[Array] = []
@@ -91,5 +103,10 @@ def solve_atom(
         variables |= {"e_xc": e_xc, "E_xc": e_xc @ grid.weight, "total_energy": kinetic + potential}
     coords = {"electrons": numbers.sum(), "shell": [shell.label for shell in configuration]}
     return labelled(
-        variables, grid, coords, element=symbol(grid.charge), functional=functional.name, components=functional.components
+        variables,
+        grid,
+        coords,
+        element=symbol(grid.charge),
+        functional=functional.name,
+        components=functional.components,
     )

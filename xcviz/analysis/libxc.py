@@ -11,7 +11,9 @@ from xcviz.radial.grid import Array
 
 FAMILIES = {1: "lda", 2: "gga", 4: "mgga"}
 KINETIC = 3
-HAS_ENERGY, HAS_POTENTIAL, HAS_KERNEL, THREE_DIMENSIONAL, NONLOCAL = (1 << n for n in (0, 1, 2, 7, 10))
+HAS_ENERGY, HAS_POTENTIAL, HAS_KERNEL, THREE_DIMENSIONAL, NONLOCAL = (
+    1 << n for n in (0, 1, 2, 7, 10)
+)
 _INPUTS = {"lda": ("rho",), "gga": ("rho", "sigma"), "mgga": ("rho", "sigma", "lapl", "tau")}
 _OUTPUTS = {
     "exc": {family: ("zk",) for family in _INPUTS},
@@ -53,7 +55,9 @@ def _handle(number: int, spins: int) -> ctypes.c_void_p:
 def describe(number: int) -> Description:
     library = _library()
     info = ctypes.c_void_p(library.xc_func_get_info(_handle(number, 1)))
-    facts = (getattr(library, f"xc_func_info_get_{fact}")(info) for fact in ("family", "kind", "flags"))
+    facts = (
+        getattr(library, f"xc_func_info_get_{fact}")(info) for fact in ("family", "kind", "flags")
+    )
     return Description(library.xc_functional_get_name(number).decode().upper(), *facts)
 
 
@@ -62,7 +66,11 @@ def evaluate(number: int, order: str, inputs: dict[str, Array], backend: str) ->
 
     LibXC ends the process when asked for an order that it lacks: check the flags first.
     """
-    family, points, spins = FAMILIES[describe(number).family], len(inputs["rho"]), inputs["rho"].ndim
+    family, points, spins = (
+        FAMILIES[describe(number).family],
+        len(inputs["rho"]),
+        inputs["rho"].ndim,
+    )
     given = {name: np.ascontiguousarray(inputs[name], dtype=float) for name in _INPUTS[family]}
     names = _OUTPUTS[order][family]
     if backend == "pylibxc":
@@ -72,6 +80,10 @@ def evaluate(number: int, order: str, inputs: dict[str, Array], backend: str) ->
         computed = pylibxc.LibXCFunctional(number, spins).compute(given, **wanted)
         return {name: computed[name].ravel() for name in names}
     outputs = {name: np.zeros(points) for name in names}
-    pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in (*given.values(), *outputs.values())]
-    getattr(_library(), f"xc_{family}_{order}")(_handle(number, spins), ctypes.c_size_t(points), *pointers)
+    pointers = [
+        array.ctypes.data_as(ctypes.c_void_p) for array in (*given.values(), *outputs.values())
+    ]
+    getattr(_library(), f"xc_{family}_{order}")(
+        _handle(number, spins), ctypes.c_size_t(points), *pointers
+    )
     return outputs

@@ -48,7 +48,9 @@ def energies(ensemble: Ensemble, solution: Solution) -> Batch:
     return {"rho_ks": rho_ks, "tau_ks": tau_ks, "T_s": kinetic, "classical": classical}
 
 
-def observables(ensemble: Ensemble, solution: Solution, totals: tuple[Array, Array] | None = None) -> Batch:
+def observables(
+    ensemble: Ensemble, solution: Solution, totals: tuple[Array, Array] | None = None
+) -> Batch:
     """With the wavefunction's (E, T) in `totals`, also E_xc = E - T_s - V_ne - J and T_c = T - T_s."""
     grid, rho, v_xc = ensemble.grid, ensemble.rho, solution.v_xc
     batch = energies(ensemble, solution)
@@ -60,7 +62,9 @@ def observables(ensemble: Ensemble, solution: Solution, totals: tuple[Array, Arr
         "v_hartree": ensemble.v_hartree,
         "eigenvalue": solution.eigenvalue,
         "occupation": ensemble.occupation,
-        "orbital": solution.orbital * np.sign(solution.orbital[:, :, near, None]) / np.sqrt(4 * np.pi),
+        "orbital": solution.orbital
+        * np.sign(solution.orbital[:, :, near, None])
+        / np.sqrt(4 * np.pi),
         "ionization_energy": np.full(len(rho), ensemble.ionization_energy),
         "density_error": np.abs(rho - batch["rho_ks"]) @ grid.weight / np.ceil(ensemble.electrons),
         # -integral of rho r v', by parts
@@ -73,5 +77,9 @@ def observables(ensemble: Ensemble, solution: Solution, totals: tuple[Array, Arr
     if solution.residual is not None:
         batch["residual"] = solution.residual
     if totals is not None:
-        batch |= {"total_energy": totals[0], "E_xc": totals[0] - classical, "T_c": totals[1] - batch["T_s"]}
+        batch |= {
+            "total_energy": totals[0],
+            "E_xc": totals[0] - classical,
+            "T_c": totals[1] - batch["T_s"],
+        }
     return batch

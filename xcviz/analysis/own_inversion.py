@@ -47,40 +47,65 @@ def parse_occupations(occupations: str | Mapping[str, float]) -> Configuration:
     """From {"1s": 2, "2s": 1} or "1s2 2s1"."""
     words = occupations.replace(",", " ").split() if isinstance(occupations, str) else None
     try:
-        pairs = dict(occupations).items() if words is None else [(w[:2], w[2:].lstrip("^:=")) for w in words]  # type: ignore[arg-type]
+        pairs = (
+            dict(occupations).items()
+            if words is None
+            else [(w[:2], w[2:].lstrip("^:=")) for w in words]
+        )  # type: ignore[arg-type]
         numbers = [(str(label), float(count)) for label, count in pairs]
     except (TypeError, ValueError):
-        raise ValueError(f"Cannot read the occupations {occupations!r}; write them as '1s2 2s2 2p1'.") from None
+        raise ValueError(
+            f"Cannot read the occupations {occupations!r}; write them as '1s2 2s2 2p1'."
+        ) from None
     configuration = {Shell.parse(label): count for label, count in numbers}
     for shell, count in configuration.items():
         if not 0 <= count <= shell.capacity:
-            raise ValueError(f"The {shell.label} shell holds from 0 to {shell.capacity} electrons, not {count:g}.")
+            raise ValueError(
+                f"The {shell.label} shell holds from 0 to {shell.capacity} electrons, not {count:g}."
+            )
     if not any(configuration.values()):
         raise ValueError("The occupations hold no electrons.")
     return {shell: count for shell, count in sorted(configuration.items()) if count}
 
 
 def settle_configuration(
-    charge: int, norm: float, doubt: float, electrons: float | None, occupations: Configuration | None, report: Report
+    charge: int,
+    norm: float,
+    doubt: float,
+    electrons: float | None,
+    occupations: Configuration | None,
+    report: Report,
 ) -> Configuration:
     """N is the user's, or the density's norm: a whole number if it is one within `doubt`."""
     if occupations and electrons and abs(sum(occupations.values()) - electrons) > 1e-6:
-        raise ValueError(f"The occupations sum to {sum(occupations.values()):g}, not to {electrons:g} electrons.")
+        raise ValueError(
+            f"The occupations sum to {sum(occupations.values()):g}, not to {electrons:g} electrons."
+        )
     given = sum(occupations.values()) if occupations else electrons
-    count = given or (round(norm) if abs(norm - round(norm)) < doubt and norm > 0.5 else round(norm, 6))
+    count = given or (
+        round(norm) if abs(norm - round(norm)) < doubt and norm > 0.5 else round(norm, 6)
+    )
     if not (is_number(count) and 0 < count <= charge + 1):
         raise ValueError(
             f"An impossible electron count: {count:.5g}, where {symbol(charge)} binds at most {charge + 1}. "
             "Check the element, the quantity and the units."
         )
     if abs(norm - count) > max(0.02 * count, doubt):
-        raise ValueError(f"The density holds {norm:.5g} electrons, not {count:g}. Check the count, the quantity and the units.")
-    report.assumptions.append(f"The density holds {norm:.6f} electrons, and is scaled to N = {count:g}.")
+        raise ValueError(
+            f"The density holds {norm:.5g} electrons, not {count:g}. Check the count, the quantity and the units."
+        )
+    report.assumptions.append(
+        f"The density holds {norm:.6f} electrons, and is scaled to N = {count:g}."
+    )
     if abs(norm / count - 1) > 1e-3:
-        report.warnings.append(f"The norm is off by {abs(norm / count - 1):.2%}: the table may be coarse or cut short.")
+        report.warnings.append(
+            f"The norm is off by {abs(norm / count - 1):.2%}: the table may be coarse or cut short."
+        )
     configuration = occupations or ensemble_configuration(charge, count)
     written = " ".join(f"{shell.label}{number:g}" for shell, number in configuration.items())
-    report.assumptions.append(f"Occupations {written} ({'as set' if occupations else 'the ground configuration'}).")
+    report.assumptions.append(
+        f"Occupations {written} ({'as set' if occupations else 'the ground configuration'})."
+    )
     return configuration
 
 
@@ -112,14 +137,22 @@ def complete(
             f"The usable density ends at r = {reach:.3g} bohr with about {missing:.2g} electrons "
             "beyond it; they follow the known decay."
         )
-    report.assumptions.append(f"Far out, v_xc tends to {f'-{hole:g}/r' if hole else 'zero faster than 1/r'}.")
+    report.assumptions.append(
+        f"Far out, v_xc tends to {f'-{hole:g}/r' if hole else 'zero faster than 1/r'}."
+    )
     # What the continuation changed is as doubtful as the rows' own errors.
     continuation = np.exp(species.log_radial) / grid.area - species.rho
     return OwnSpecies(species, np.vstack([errors * scale, continuation]), doubt, energy is None)
 
 
 def invert_own(
-    lower: OwnSpecies | None, upper: OwnSpecies, share: float, method: str, lam: Array, device: Device, report: Report
+    lower: OwnSpecies | None,
+    upper: OwnSpecies,
+    share: float,
+    method: str,
+    lam: Array,
+    device: Device,
+    report: Report,
 ) -> xr.Dataset:
     ensemble = Ensemble(lower.species if lower else None, upper.species, np.array([share]))
     grid = ensemble.grid
@@ -137,7 +170,9 @@ def invert_own(
     if noisy.any():
         ends = np.flatnonzero(np.diff(noisy, prepend=False, append=False)).reshape(-1, 2)
         spans = ", ".join(f"{grid.r[start]:.2g} to {grid.r[stop - 1]:.2g}" for start, stop in ends)
-        report.warnings.append(f"The density is too noisy or coarse to fix v_xc at r = {spans} bohr; see the band.")
+        report.warnings.append(
+            f"The density is too noisy or coarse to fix v_xc at r = {spans} bohr; see the band."
+        )
     if method != FINITE_ELEMENT:
         best, batch = batch, observables(ensemble, solve(method, ensemble, device, lam.reshape(1)))
         batch |= uncertainty.widen(batch, best)

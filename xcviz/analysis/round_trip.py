@@ -15,14 +15,22 @@ from xcviz.radial.variables import labelled
 def round_trip(atom: xr.Dataset, lam: float, device: Device) -> xr.Dataset:
     """From the result of `kohn_sham`. A semilocal potential has no -1/r tail, so the hole is zero."""
     grid = atomic_grid(nuclear_charge(atom.element))
-    configuration = dict(zip(map(Shell.parse, atom.shell.values), atom.occupation.values.tolist(), strict=True))
+    configuration = dict(
+        zip(map(Shell.parse, atom.shell.values), atom.occupation.values.tolist(), strict=True)
+    )
     species = Species(grid, atom.rho.values, configuration, -float(atom.eigenvalue.max()), hole=0.0)
     methods = [FINITE_ELEMENT, ORBITAL_AVERAGED]
-    solutions = [solve(method, Ensemble(None, species, np.ones(1)), device, np.array([lam])) for method in methods]
+    solutions = [
+        solve(method, Ensemble(None, species, np.ones(1)), device, np.array([lam]))
+        for method in methods
+    ]
     variables = {
         "rho": atom.rho.values,
         "v_xc": atom.v_xc.values,
         "v_xc_inverted": (("inversion", "r"), [one.v_xc[0] for one in solutions]),
-        **{name: ("inversion", [getattr(one, name)[0] for one in solutions]) for name in ("r_resolved", "converged")},
+        **{
+            name: ("inversion", [getattr(one, name)[0] for one in solutions])
+            for name in ("r_resolved", "converged")
+        },
     }
     return labelled(variables, grid, {"inversion": methods, "lam": lam}, **atom.attrs)

@@ -8,7 +8,9 @@ from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.radial.grid import ORDER
 
 
-def propagate(ensemble: Ensemble, solution: Solution, ionization: float, lower_ionization: float) -> Batch:
+def propagate(
+    ensemble: Ensemble, solution: Solution, ionization: float, lower_ionization: float
+) -> Batch:
     """Add the responses and the uncertainty of I in quadrature.
 
     A response crosses zero where the error need not, so its square is smoothed over a panel or two.

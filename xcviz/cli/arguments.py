@@ -20,7 +20,9 @@ def _inversion_flags(command: Parser) -> None:
     command.add_argument("--electrons", "-n", type=float, help="any N; default: the neutral atom")
     command.add_argument("--method", choices=METHODS)
     command.add_argument("--basis", choices=BASES, help="default: the best at hand")
-    command.add_argument("--lam", "--lambda", type=float, help="of the orbital fit; default: the paper's")
+    command.add_argument(
+        "--lam", "--lambda", type=float, help="of the orbital fit; default: the paper's"
+    )
 
 
 def _job_flags(command: Parser) -> None:
@@ -35,14 +37,26 @@ def _file_flags(command: Parser) -> None:
     group.add_argument("--element")
     group.add_argument("--ionization-energy", type=float, help="in hartree; default: from the tail")
     group.add_argument("--occupations", help='such as "1s2 2s1"')
-    group.add_argument("--columns", nargs=2, metavar=("R", "DENSITY"), help="names, or numbers from 1")
+    group.add_argument(
+        "--columns", nargs=2, metavar=("R", "DENSITY"), help="names, or numbers from 1"
+    )
     group.add_argument("--quantity", choices=list(QUANTITIES))
     group.add_argument("--length-unit", choices=LENGTH_UNITS)
-    group.add_argument("--density-unit", choices=LENGTH_UNITS, help="the length that the values are per")
-    group.add_argument("--smoothing", type=float, help="multiplies the smoothing that the data choose")
-    group.add_argument("--no-gaussian-correction", dest="gaussian_correction", action="store_false", default=None)
-    group.add_argument("--tail-charge", type=float, help="q in v_xc -> -q/r; 0 for an LDA or GGA density")
-    group.add_argument("--neighbour", metavar="FILE", help="the density with one electron more or fewer")
+    group.add_argument(
+        "--density-unit", choices=LENGTH_UNITS, help="the length that the values are per"
+    )
+    group.add_argument(
+        "--smoothing", type=float, help="multiplies the smoothing that the data choose"
+    )
+    group.add_argument(
+        "--no-gaussian-correction", dest="gaussian_correction", action="store_false", default=None
+    )
+    group.add_argument(
+        "--tail-charge", type=float, help="q in v_xc -> -q/r; 0 for an LDA or GGA density"
+    )
+    group.add_argument(
+        "--neighbour", metavar="FILE", help="the density with one electron more or fewer"
+    )
     group.add_argument("--neighbour-ionization-energy", type=float)
 
 
@@ -58,7 +72,9 @@ def parser() -> Parser:
 
     serve = add("serve", commands.serve)
     serve.add_argument("--port", type=int, default=5006)
-    serve.add_argument("--address", default="localhost", help="default: localhost, this machine alone")
+    serve.add_argument(
+        "--address", default="localhost", help="default: localhost, this machine alone"
+    )
     serve.add_argument("--allow-websocket-origin", action="append", metavar="HOST[:PORT]")
     serve.add_argument("--show", action="store_true", help="open a browser")
 
@@ -73,23 +89,42 @@ def parser() -> Parser:
 
     ci = add("ci", commands.ci)
     _job_flags(ci)
-    ci.add_argument("--electrons", "-n", type=int, nargs="+", help="default: every N up to Z, or ten")
-    ci.add_argument("--output", "-o", type=Path, help="a folder; default: XCVIZ_DATA, or the user's data folder")
-    ci.add_argument("--refit", action="store_true", help="fit the exponents anew, not the stored ones")
+    ci.add_argument(
+        "--electrons", "-n", type=int, nargs="+", help="default: every N up to Z, or ten"
+    )
+    ci.add_argument(
+        "--output", "-o", type=Path, help="a folder; default: XCVIZ_DATA, or the user's data folder"
+    )
+    ci.add_argument(
+        "--refit", action="store_true", help="fit the exponents anew, not the stored ones"
+    )
     ci.add_argument("--loosen", type=float, default=1.0, help="multiplies the selection thresholds")
-    ci.add_argument("--memory", type=float, metavar="GB", help="for all local workers; default: what is free")
+    ci.add_argument(
+        "--memory", type=float, metavar="GB", help="for all local workers; default: what is free"
+    )
     ci.add_argument("--gaussian", action="store_true", help="compute the cc-pCVTZ table instead")
 
     export = add("export", commands.export)
-    export.add_argument("what", choices=["atlas", "paper", *FIGURES], metavar="WHAT", help=f"atlas, paper, or one of: {', '.join(FIGURES)}")
-    export.add_argument("--output", "-o", type=Path, help="a file whose suffix is the format; for paper, a folder")
-    export.add_argument("--format", choices=("svg", "pdf", "png"), default="pdf", help="where -o does not say")
+    export.add_argument(
+        "what",
+        choices=["atlas", "paper", *FIGURES],
+        metavar="WHAT",
+        help=f"atlas, paper, or one of: {', '.join(FIGURES)}",
+    )
+    export.add_argument(
+        "--output", "-o", type=Path, help="a file whose suffix is the format; for paper, a folder"
+    )
+    export.add_argument(
+        "--format", choices=("svg", "pdf", "png"), default="pdf", help="where -o does not say"
+    )
     _inversion_flags(export)
     for name in ("atom", "functional", "q", "other-atoms", "other-methods", "marked"):
         export.add_argument(f"--{name}", help="as in the dashboard's URL")
     for name in ("scale", "units", "surface"):
         export.add_argument(f"--{name}", choices=CHOICES[name])
-    export.add_argument("--density", type=Path, help="a result of `xcviz invert FILE -o RESULT.nc`, to overlay")
+    export.add_argument(
+        "--density", type=Path, help="a result of `xcviz invert FILE -o RESULT.nc`, to overlay"
+    )
     export.add_argument("--curve", type=Path, help="a table of r and v_xc, to overlay")
 
     validate = add("validate", commands.validate)

@@ -11,8 +11,22 @@ from xcviz.own_density import invert_density
 from xcviz.radial.shells import SYMBOLS
 
 _FILE_FLAGS = (
-    *("element", "ionization_energy", "occupations", "columns", "quantity", "length_unit", "density_unit"),
-    *("smoothing", "gaussian_correction", "tail_charge", "neighbour", "neighbour_ionization_energy"),
+    *(
+        "element",
+        "ionization_energy",
+        "occupations",
+        "columns",
+        "quantity",
+        "length_unit",
+        "density_unit",
+    ),
+    *(
+        "smoothing",
+        "gaussian_correction",
+        "tail_charge",
+        "neighbour",
+        "neighbour_ionization_energy",
+    ),
 )
 _LINES = {
     "ionization_energy": "ionization energy",
@@ -31,7 +45,9 @@ def summary(result: xr.Dataset) -> str:
 
     details = [result.method]
     details += [f"lambda = {float(result.lam):g}"] if "lam" in result.coords else []
-    details += [f"{result.basis} basis", f"energies: {result.energies}"] if "basis" in result.attrs else []
+    details += (
+        [f"{result.basis} basis", f"energies: {result.energies}"] if "basis" in result.attrs else []
+    )
     lines = [f"{result.element}, N = {float(result.electrons):.8g} ({'; '.join(details)})"]
     lines += [f"  {text}" for text in result.attrs.get("assumptions", "").splitlines()]
     lines += [line(label, result, name) for name, label in _LINES.items() if name in result]
@@ -47,10 +63,14 @@ def invert(options: Namespace) -> int:
     """Invert an atom of the atlas, or a density of your own, and print a summary."""
     if options.output:
         check_data_path(options.output)
-        if options.output.resolve() in {Path(one).resolve() for one in (options.source, options.neighbour) if one}:
+        if options.output.resolve() in {
+            Path(one).resolve() for one in (options.source, options.neighbour) if one
+        }:
             raise ValueError("The output would overwrite the input. Choose another name.")
     given = {name: value for name, value in vars(options).items() if value is not None}
-    shared = {name: given[name] for name in ("electrons", "method", "lam", "device") if name in given}
+    shared = {
+        name: given[name] for name in ("electrons", "method", "lam", "device") if name in given
+    }
     own = {name: given[name] for name in _FILE_FLAGS if name in given}
     source, path = options.source, Path(options.source)
     if source.capitalize() not in SYMBOLS and (path.exists() or path.suffix or path.name != source):
@@ -58,7 +78,9 @@ def invert(options: Namespace) -> int:
             raise ValueError("--basis applies to an atom of the atlas, not to a file.")
         result = invert_density(path, **shared, **own)
     elif own:
-        raise ValueError(f"--{min(own).replace('_', '-')} applies to a file, and there is no file {source!r}.")
+        raise ValueError(
+            f"--{min(own).replace('_', '-')} applies to a file, and there is no file {source!r}."
+        )
     else:
         result = api.invert(source, basis=options.basis, **shared)
     print(summary(result))

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
 
 from xcviz.inversion.species import Species
 from xcviz.radial.grid import Array, Grid
+from xcviz.radial.lazy import cached_property
 from xcviz.radial.shells import Shell
 
 
@@ -48,12 +48,16 @@ class Ensemble:
 
     @cached_property
     def shells(self) -> list[Shell]:
-        return sorted({*self.upper.configuration, *(self.lower.configuration if self.lower else ())})
+        return sorted(
+            {*self.upper.configuration, *(self.lower.configuration if self.lower else ())}
+        )
 
     @cached_property
     def occupation(self) -> Array:
         lower, upper = (
-            np.array([species.configuration.get(shell, 0.0) if species else 0.0 for shell in self.shells])
+            np.array(
+                [species.configuration.get(shell, 0.0) if species else 0.0 for shell in self.shells]
+            )
             for species in (self.lower, self.upper)
         )
         return self.mix(lower, upper)

@@ -8,7 +8,7 @@ fitted in relative terms. The constant follows from e_HOMO = -I.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,12 +18,13 @@ from xcviz.inversion.species import rough_exchange
 from xcviz.inversion.tail import with_tail
 from xcviz.radial.arrays import Device, Tensor
 from xcviz.radial.grid import ORDER, Array, Grid
-from xcviz.radial.splines import OrbitalElements, orbital_elements, splines
+from xcviz.radial.lazy import cached_property
+from xcviz.radial.splines import OrbitalElements, knots, orbital_elements, splines
 
 _PENALTY = 1e-4
 _ROUGHNESS = 4
 _POTENTIAL_DEGREE = 5
-_TOLERANCE = 1e-7
+TOLERANCE = 2e-7  # on the relative error of the density under each spline
 _ITERATIONS = 80
 
 
@@ -34,7 +35,9 @@ def panels_within(grid: Grid, radius: float) -> int:
 def elements_for(ensemble: Ensemble) -> OrbitalElements:
     """Orbital elements whose wall is too far out to be felt where the density is fitted."""
     upper = ensemble.upper
-    return orbital_elements(upper.grid, panels_within(upper.grid, 1.3 * upper.r_continued + 4 / upper.decay))
+    return orbital_elements(
+        upper.grid, panels_within(upper.grid, 1.3 * upper.r_continued + 4 / upper.decay)
+    )
 
 
 @dataclass(frozen=True)
@@ -47,14 +50,18 @@ class _Expansion:
     projector: Array
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=96)
 def _expansion(grid: Grid, panels: int, orbital_panels: int) -> _Expansion:
     tables = (splines(grid, grid.panels, _POTENTIAL_DEGREE, order) for order in (0, _ROUGHNESS))
-    last = panels + 3
+    last = len(knots(grid, panels)) + 2
     values, roughness = (np.vstack([table[:last], table[last:].sum(axis=0)]) for table in tables)
     roughness *= np.repeat(np.diff(grid.edges), ORDER) ** (_ROUGHNESS + 1)
     orbitals = orbital_elements(grid, orbital_panels).values
-    triple = [(orbitals[:, b > 0] * (b * grid.dr)[b > 0]) @ orbitals[:, b > 0].T for b in values]
+    spans = [slice(support[0], support[-1] + 1) for support in map(np.flatnonzero, values)]
+    triple = [
+        (orbitals[:, span] * (b * grid.dr)[span]) @ orbitals[:, span].T
+        for b, span in zip(values, spans, strict=True)
+    ]
     projector = (values / values.sum(axis=1, keepdims=True)).T
     return _Expansion(values, roughness, np.reshape(triple, (len(values), -1)), projector)
 
@@ -62,17 +69,19 @@ def _expansion(grid: Grid, panels: int, orbital_panels: int) -> _Expansion:
 class _Problem:
     """Everything that the iteration needs, on the device."""
 
-    def __init__(self, ensemble: Ensemble, device: Device) -> None:
+    def __init__(self, ensemble: Ensemble, device: Device, tolerance: float) -> None:
         grid, put = ensemble.grid, device.put
         self.device, self.occupied = device, Occupied(device, ensemble)
+        self.tolerance = tolerance
         self.elements = elements_for(ensemble)
         self.size = len(self.elements.values)
-        wall = self.size - 5
-        self.basis = _expansion(grid, panels_within(grid, ensemble.upper.r_continued), wall)
+        self.basis = _expansion(
+            grid, panels_within(grid, ensemble.upper.r_continued), self.elements.panels
+        )
         guide = self.elements.matrix(ensemble.fermi_amaldi)
         self.guide = {n: put(self.elements.bare[n] + guide) for n in self.occupied.by_momentum}
         self.triple = put(self.basis.triple)
-        self.triple_by_orbital = put(self.basis.triple.reshape(-1, self.size).T)
+        self.triple_by_orbital = device.xp.reshape(self.triple, (-1, self.size)).T
         self.target = put(self.moments(ensemble.radial, grid))
         eta = _PENALTY * grid.outside(ensemble.radial) / (grid.r + 1 / grid.charge) * grid.dr
         self.stiffness = put((self.basis.roughness * eta[:, None, :]) @ self.basis.roughness.T)
@@ -98,7 +107,7 @@ class _Point:
             self.couplings[n] = xp.reshape(half @ self.vectors[n], (*numbers.shape, -1, size))
         own = [self.couplings[s.angular][:, s.nodes, :, s.nodes] for s in occupied.shells]
         self.shell_moments = xp.stack(own, axis=1)
-        moments = xp.clip((occupied.numbers[:, None, :] @ self.shell_moments)[:, 0, :], min=1e-40)
+        moments = xp.maximum((occupied.numbers[:, None, :] @ self.shell_moments)[:, 0, :], 1e-40)
         self.moments, target = moments, problem.target
         gradient = moments - target - (problem.stiffness @ coefficients[:, :, None])[:, :, 0]
         # A tail responds exponentially. Newton steps on ln(rho) share the root and do not overshoot.
@@ -107,7 +116,9 @@ class _Point:
         softening = xp.log(target / moments) / xp.where(close, xp.ones_like(excess), excess)
         self.gradient = gradient * xp.where(close, xp.ones_like(excess), softening)
         self.merit = xp.sum((self.gradient / moments) ** 2 * target**0.25, axis=1)
-        self.error = xp.max(xp.abs(gradient) / (target + 1e-3 * xp.sqrt(target)), axis=1) / _TOLERANCE
+        self.error = (
+            xp.max(xp.abs(gradient) / (target + 1e-3 * xp.sqrt(target)), axis=1) / problem.tolerance
+        )
 
     @cached_property
     def hessian(self) -> Tensor:
@@ -133,14 +144,19 @@ class _Point:
 def _first_guess(ensemble: Ensemble) -> Array:
     """Of c(r). With a single shell, Fermi and Amaldi's potential is exact exchange already."""
     hole = ensemble.v_hartree - ensemble.fermi_amaldi
-    return (rough_exchange(ensemble.radial / ensemble.grid.area, hole) + hole) * (len(ensemble.shells) > 1)
+    return (rough_exchange(ensemble.radial / ensemble.grid.area, hole) + hole) * (
+        len(ensemble.shells) > 1
+    )
 
 
 def solve(
-    ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()
+    ensemble: Ensemble,
+    device: Device,
+    variations: Sequence[Array] = (),
+    tolerance: float = TOLERANCE,
 ) -> Solution:
     """Invert the batch, and find the linear response to each change of density in `variations`."""
-    problem = _Problem(ensemble, device)
+    problem = _Problem(ensemble, device, tolerance)
     basis, occupied, fetch, r = problem.basis, problem.occupied, device.fetch, ensemble.grid.r
     start = device.put(_first_guess(ensemble) @ basis.projector)
     point = newton(device, lambda trial: _Point(problem, trial), start, _ITERATIONS)
@@ -150,11 +166,18 @@ def solve(
     shift = -ensemble.ionization_energy - np.take_along_axis(eigenvalue, homo, 1)
     states = fetch(occupied.pick({n: vectors.mT for n, vectors in point.vectors.items()}))
     orbital = states @ problem.elements.values / r
-    v_xc = ensemble.fermi_amaldi + fetch(point.coefficients) @ basis.values + shift - ensemble.v_hartree
+    v_xc = (
+        ensemble.fermi_amaldi
+        + fetch(point.coefficients) @ basis.values
+        + shift
+        - ensemble.v_hartree
+    )
 
     responses = []
     if variations:
-        excess = [problem.moments(-ensemble.grid.area * change, ensemble.grid) for change in variations]
+        excess = [
+            problem.moments(-ensemble.grid.area * change, ensemble.grid) for change in variations
+        ]
         changes = fetch(point.respond(device.put(np.stack(excess, axis=-1))))
         for index, change in enumerate(variations):
             levels = (fetch(point.shell_moments) @ changes[:, :, index : index + 1])[:, :, 0]

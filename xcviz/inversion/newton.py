@@ -37,7 +37,7 @@ def newton(
         base = xp.where(accept[:, None], trial, base)
         merit = xp.where(accept, point.merit, merit)
         direction = xp.where(accept[:, None], point.step(), direction)
-        length = xp.where(accept, xp.clip(4 * length, max=1.0), length / 3)
+        length = xp.where(accept, xp.minimum(4 * length, 1.0), length / 3)
         trial = xp.where(done[:, None], base, base + length[:, None] * direction)
         point = evaluate(trial)
     return point
@@ -67,7 +67,7 @@ class Occupied:
         count = numbers.shape[1]
         every = xp.concat([numbers, xp.zeros_like(levels[:, count:])], axis=1)
         gaps = levels[:, None, :] - levels[:, :count, None]
-        safe = xp.clip(gaps, min=1e-12)
+        safe = xp.maximum(gaps, 1e-12)
         return xp.where(gaps > 0, 2 * (numbers[:, :, None] - every[:, None, :]) / safe, 0 * safe)
 
 

@@ -74,7 +74,9 @@ class _Point:
         for n, states in self.states.items():
             weights = xp.sqrt(xp.abs(problem.occupied.pair_weights(n, self.levels[n])))
             for i in range(weights.shape[1]):
-                products.append(states[:, i + 1 :, :] * states[:, i : i + 1, :] * weights[:, i, i + 1 :, None])
+                products.append(
+                    states[:, i + 1 :, :] * states[:, i : i + 1, :] * weights[:, i, i + 1 :, None]
+                )
         jacobian = xp.concat(products, axis=1)
         weighted = jacobian * problem.weight
         identity = xp.eye(jacobian.shape[1], dtype=xp.float64, device=problem.device.place)
@@ -120,13 +122,23 @@ def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
     problem = _Problem(ensemble, device, lam)
     resolved = rho > 10 * lam[:, None] * energy
     # The fitted potential is v_s plus a constant where the density is resolved, and zero far out.
-    guess = (ensemble.fermi_amaldi - grid.charge / grid.r + energy / 2) * rho / (rho + lam[:, None] * energy / 10)
+    guess = (
+        (ensemble.fermi_amaldi - grid.charge / grid.r + energy / 2)
+        * rho
+        / (rho + lam[:, None] * energy / 10)
+    )
     point = newton(device, lambda trial: _Point(problem, trial), device.put(guess), _ITERATIONS)
     v_s, eigenvalue, residual = fetch_all(device, _average(point, energy))
 
     vectors = {n: device.fetch(table) for n, table in point.vectors.items()}
     orbital, slope = (
-        np.stack([vectors[s.angular][:, s.nodes] @ getattr(problem.bases[s.angular], name) for s in ensemble.shells], 1)
+        np.stack(
+            [
+                vectors[s.angular][:, s.nodes] @ getattr(problem.bases[s.angular], name)
+                for s in ensemble.shells
+            ],
+            1,
+        )
         for name in ("values", "slopes")
     )
     v_xc = v_s + grid.charge / grid.r - ensemble.v_hartree

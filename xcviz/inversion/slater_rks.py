@@ -27,14 +27,20 @@ def _wavefunction_terms(ensemble: Ensemble) -> Array:
     The second form takes over where the tail is continued.
     """
     grid, rho = ensemble.grid, ensemble.rho + TINY
-    local = ensemble.field("pair_potential") - ensemble.field("fock_energy_density") + ensemble.field("tau")
+    local = (
+        ensemble.field("pair_potential")
+        - ensemble.field("fock_energy_density")
+        + ensemble.field("tau")
+    )
     direct = local / rho - (ensemble.field("rho_gradient") / rho) ** 2 / 8
     kappa, untrusted = ensemble.local("kappa"), ensemble.local("untrusted")
     continued = (kappa**2 - grid.derivative(kappa)) / 2 + grid.charge / grid.r
     return untrusted * continued + (1 - untrusted) * direct
 
 
-def _anderson(device: Device, inputs: list[Tensor], changes: list[Tensor], weight: Tensor) -> Tensor:
+def _anderson(
+    device: Device, inputs: list[Tensor], changes: list[Tensor], weight: Tensor
+) -> Tensor:
     xp = device.xp
     residuals = xp.stack(changes, axis=1)
     gram = (residuals * weight[:, None, :]) @ residuals.mT
@@ -57,7 +63,9 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     bare = {n: put(elements.bare[n] + elements.matrix(guide)) for n in occupied.by_momentum}
     source = put((_wavefunction_terms(ensemble) - guide)[:, :end] - ensemble.ionization_energy)
     barriers = put([[shell.angular * (shell.angular + 1)] for shell in ensemble.shells]) / r**2
-    measure = (ensemble.radial / ensemble.electrons[:, None] + np.exp(ensemble.upper.log_radial)) * grid.dr
+    measure = (
+        ensemble.radial / ensemble.electrons[:, None] + np.exp(ensemble.upper.log_radial)
+    ) * grid.dr
     weight, weighted_values = put(measure[:, :end]), put((elements.values * grid.dr)[:, :end])
 
     correction = xp.zeros_like(source)
@@ -67,7 +75,9 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     inputs: list[Tensor] = []
     changes: list[Tensor] = []
     for _ in range(_ITERATIONS):
-        matrix = (weighted_values * correction[:, None, :]) @ values.T + correction[:, -1:, None] * beyond
+        matrix = (weighted_values * correction[:, None, :]) @ values.T + correction[
+            :, -1:, None
+        ] * beyond
         spectra = {n: xp.linalg.eigh(operator + matrix) for n, operator in bare.items()}
         levels = occupied.pick({n: spectrum[0] for n, spectrum in spectra.items()})
         states = occupied.pick({n: spectrum[1].mT for n, spectrum in spectra.items()})

@@ -7,12 +7,12 @@ the decay rate kappa = -u' / u passes smoothly to this law's.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from scipy.special import softmax
 
 from xcviz.radial.grid import Array, Grid
+from xcviz.radial.lazy import cached_property
 from xcviz.radial.shells import Configuration
 from xcviz.radial.splines import orbital_elements
 
@@ -74,7 +74,11 @@ class Species:
     def unresolved(self) -> Array:
         """1 beyond the trusted radius, or sooner if the tail implies a false well deeper than 0.1 / r."""
         r, kappa = self.grid.r, self.kappa_given
-        implied = (kappa**2 - self.grid.derivative(kappa) - self._momentum(self.ionization_energy, max(self.configuration).angular)) / 2
+        implied = (
+            kappa**2
+            - self.grid.derivative(kappa)
+            - self._momentum(self.ionization_energy, max(self.configuration).angular)
+        ) / 2
         false_well = (self.outside < 1e-3) & (r * implied < -0.1)
         return np.maximum.accumulate(false_well | (r > self.r_trusted)) * 1.0
 
@@ -91,12 +95,23 @@ class Species:
         grid, outside = self.grid, self.outside
         departure = 2 * np.abs(self.kappa_given - self.kappa_law) * outside * (outside > 1e-9)
         needed = (grid.outside(departure * (grid.r < self.reach)) > MOVED) | (outside > 1e-4)
-        return float(min(grid.r[needed][-1] - 0.25 * _HANDOVER / self.decay, max(self.reach - 1 / self.decay, 0.8 * self.reach)))
+        return float(
+            min(
+                grid.r[needed][-1] - 0.25 * _HANDOVER / self.decay,
+                max(self.reach - 1 / self.decay, 0.8 * self.reach),
+            )
+        )
 
     @property
     def r_continued(self) -> float:
         """Beyond this radius nothing of the given density is left."""
-        return float(min(self.r_trusted + _HANDOVER / self.decay, self.reach + 1 / self.decay, self.grid.r[-1]))
+        return float(
+            min(
+                self.r_trusted + _HANDOVER / self.decay,
+                self.reach + 1 / self.decay,
+                self.grid.r[-1],
+            )
+        )
 
     @cached_property
     def _progress(self) -> Array:
@@ -142,20 +157,28 @@ class Species:
         elements, v_hartree = orbital_elements(grid, grid.panels), grid.hartree(self.rho)
         exchange = rough_exchange(self.rho, v_hartree * self.hole / self.electrons)
         screening = elements.matrix(v_hartree + exchange)
-        spectra = {n: np.linalg.eigh(elements.bare[n] + screening) for n in {s.angular for s in shells}}
+        spectra = {
+            n: np.linalg.eigh(elements.bare[n] + screening) for n in {s.angular for s in shells}
+        }
         levels = [spectra[shell.angular][0][shell.nodes] for shell in shells]
         anchor = np.count_nonzero(self.outside > 1e-3)
         rates, logarithms = [], []
         for shell, level in zip(shells, levels, strict=True):
-            rates.append(self.decay_rate(self.ionization_energy + max(levels) - level, shell.angular))
+            rates.append(
+                self.decay_rate(self.ionization_energy + max(levels) - level, shell.angular)
+            )
             amplitude = spectra[shell.angular][1][:, shell.nodes] @ elements.values[:, anchor]
             fall = 2 * grid.inside(rates[-1])
-            logarithms.append(np.log(self.configuration[shell] * amplitude**2 + TINY) + fall[anchor] - fall)
+            logarithms.append(
+                np.log(self.configuration[shell] * amplitude**2 + TINY) + fall[anchor] - fall
+            )
         return (softmax(logarithms, axis=0) * rates).sum(axis=0)
 
     @cached_property
     def kappa_given(self) -> Array:
-        return -self.grid.derivative(self._log_given - 2 * np.log(self.grid.r)) / 2 - 1 / self.grid.r
+        return (
+            -self.grid.derivative(self._log_given - 2 * np.log(self.grid.r)) / 2 - 1 / self.grid.r
+        )
 
     @cached_property
     def kappa(self) -> Array:
@@ -166,5 +189,7 @@ class Species:
         """ln(4 pi r^2 rho), continued and normalised; logarithms, because the far tail underflows."""
         last = np.count_nonzero(self.untrusted == 0) - 1
         fall = 2 * self.grid.inside(self.kappa)
-        logarithm = np.where(self.untrusted == 0, self._log_given, self._log_given[last] + fall[last] - fall)
+        logarithm = np.where(
+            self.untrusted == 0, self._log_given, self._log_given[last] + fall[last] - fall
+        )
         return logarithm + np.log(self.electrons / (self.grid.dr @ np.exp(logarithm)))

@@ -51,7 +51,11 @@ def with_tail(ensemble: Ensemble, v_xc: Array, eigenvalue: Array, orbital: Array
     lower, upper, r = ensemble.lower, ensemble.upper, ensemble.grid.r
     tail = -ensemble.hole[:, None] / r
     if lower is not None:
-        tail = tail + plateau(ensemble) - ensemble.lower_weight * (lower.far_charge - upper.far_charge) / r
+        tail = (
+            tail
+            + plateau(ensemble)
+            - ensemble.lower_weight * (lower.far_charge - upper.far_charge) / r
+        )
     if ensemble.opens_shell:
         tail += _old_shell_term(ensemble, eigenvalue, orbital)
     return v_xc + upper.analytic * (tail - v_xc)

@@ -16,7 +16,17 @@ from xcviz.radial.units import BOHR, HARTREE
 Limits = tuple[float, float]
 INK, GREY = "ink", "#8a8f98"  # ink is the theme's text colour
 # Okabe and Ito's colours and Tol's, of a lightness that reads on white and on black.
-_ATOM_COLOURS = ("#E69F00", "#56B4E9", "#1B7FC4", "#009E73", "#999933", "#D55E00", "#AA4499", "#44AA99", "#CC6677")
+_ATOM_COLOURS = (
+    "#E69F00",
+    "#56B4E9",
+    "#1B7FC4",
+    "#009E73",
+    "#999933",
+    "#D55E00",
+    "#AA4499",
+    "#44AA99",
+    "#CC6677",
+)
 
 
 def atom_colour(charge: int) -> str:
@@ -42,7 +52,9 @@ class Axis:
 
     @property
     def unit(self) -> str:
-        return self._unit(*(("hartree", "bohr") if self.atomic else ("eV", "angstrom")), "^{}") or "1"
+        return (
+            self._unit(*(("hartree", "bohr") if self.atomic else ("eV", "angstrom")), "^{}") or "1"
+        )
 
     @property
     def label(self) -> str:
@@ -149,7 +161,7 @@ class Surface:
     resolved: Array
     marker: tuple[float, Array]
     caption: str = ""
-    eye: tuple[float, float, float] = (-0.75, -1.6, 0.6)
+    eye: tuple[float, float, float] = (-1.35, -0.95, 0.55)
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def converted(self) -> "Surface":
@@ -187,14 +199,23 @@ class Table:
         def text(value: Any, style: str) -> str:
             return str(value) if not style else format(value, style) if np.isfinite(value) else "–"
 
-        return [list(row) for row in zip(*([text(v, one.style) for v in one.values] for one in self.columns), strict=True)]
+        return [
+            list(row)
+            for row in zip(
+                *([text(v, one.style) for v in one.values] for one in self.columns), strict=True
+            )
+        ]
 
     def frame(self) -> pd.DataFrame:
         return pd.DataFrame({column.axis.name: column.values for column in self.columns})
 
     def converted(self) -> "Table":
         columns = [
-            replace(one, axis=one.axis.converted(), values=[v * one.axis.factor for v in one.values]) if one.style else one
+            replace(
+                one, axis=one.axis.converted(), values=[v * one.axis.factor for v in one.values]
+            )
+            if one.style
+            else one
             for one in self.columns
         ]
         return replace(self, columns=columns)

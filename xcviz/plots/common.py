@@ -3,14 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
 from xcviz.plots.chart import Axis, Series, atom_colour
 
 V_XC = Axis("v_xc", r"$v_\mathrm{xc}$", energy=1)
-METHOD_NAMES = {FINITE_ELEMENT: "finite element", ORBITAL_AVERAGED: "orbital averaged", SLATER_RKS: "Slater RKS"}
+METHOD_NAMES = {
+    FINITE_ELEMENT: "finite element",
+    ORBITAL_AVERAGED: "orbital averaged",
+    SLATER_RKS: "Slater RKS",
+}
 UNRESOLVED = "Dotted where the density no longer fixes the potential."
 
 
@@ -28,7 +31,14 @@ def potential_series(result: xr.Dataset, label: str, band: bool = True, **style:
     """A result that has not converged says so in its label."""
     spread = result.v_xc_uncertainty.values if band and "v_xc_uncertainty" in result else None
     label += "" if result.converged else " (not converged)"
-    series = Series(label, result.r.values, result.v_xc.values, atom_colour(result.Z), spread=spread, resolved=float(result.r_resolved))
+    series = Series(
+        label,
+        result.r.values,
+        result.v_xc.values,
+        atom_colour(result.Z),
+        spread=spread,
+        resolved=float(result.r_resolved),
+    )
     return replace(series, **style)
 
 
@@ -37,13 +47,19 @@ def potential_axis(results: list[xr.Dataset]) -> Axis:
     low, high = 0.0, 0.0
     for result in results:
         v_xc, r = result.v_xc.values, result.r.values
-        low = min(low, v_xc[(r <= max(float(result.r_resolved), 0.1)) & (r > 0.02 / result.Z)].min())
-        high = max(high, np.percentile(v_xc[r < 30], 98))
+        low = min(
+            low, v_xc[(r <= max(float(result.r_resolved), 0.1)) & (r > 0.02 / result.Z)].min()
+        )
+        high = max(high, v_xc[(r < 30) & (r > 0.1)].max())
     return replace(V_XC, limits=(1.1 * low, high + 0.08 * (high - low)))
 
 
 def provenance(result: xr.Dataset) -> dict[str, Any]:
     """The result's attributes and its scalar settings, in atomic units."""
-    scalars = (name for name in ("electrons", "lam", "ionization_energy") if name in result.variables and not result[name].ndim)
+    scalars = (
+        name
+        for name in ("electrons", "lam", "ionization_energy")
+        if name in result.variables and not result[name].ndim
+    )
     facts = {**result.attrs, **{name: float(result[name]) for name in scalars}}
     return facts | ({"converged": int(result.converged.all())} if "converged" in result else {})

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from bokeh.palettes import Viridis256
 
-from xcviz.plots.chart import GREY, INK, Axis, Chart, Series, atom_colour
+from xcviz.plots.chart import INK, Axis, Chart, Series, atom_colour
 from xcviz.plots.common import provenance, radius, species
 from xcviz.radial.grid import Array
 
@@ -31,39 +31,81 @@ def _magnitude(limits: tuple[float, float] | None = None) -> Axis:
 
 
 def _points(result: xr.Dataset, x: Array, y: Array, first: bool, legend: bool) -> Series:
-    return Series("CI", x, _kept(result, y), atom_colour(result.Z), "points", width=1.0, lasso=first, legend=legend)
+    return Series(
+        "CI",
+        x,
+        _kept(result, y),
+        atom_colour(result.Z),
+        "points",
+        width=1.0,
+        lasso=first,
+        legend=legend,
+    )
 
 
 def radial_chart(pairs: Sequence[Pair], log: bool, density: bool) -> Chart:
     first, functional = pairs[0]
     several = len(pairs) > 1
     series = [
-        _points(one, one.r.values, one.rho.values if density else np.abs(one.e_xc.values), one is first, several or not density)
+        _points(
+            one,
+            one.r.values,
+            one.rho.values if density else np.abs(one.e_xc.values),
+            one is first,
+            several or not density,
+        )
         for one, _ in pairs
     ]
     if several:
-        series = [replace(one, label=f"{pair[0].element} (CI)") for one, pair in zip(series, pairs, strict=True)]
+        series = [
+            replace(one, label=f"{pair[0].element} (CI)")
+            for one, pair in zip(series, pairs, strict=True)
+        ]
     x, legend = radius(first.Z, log), "bottom_left" if log else "top_right"
     if density:
         return Chart("Density", x, _RHO, series, legend=legend, provenance=provenance(first))
     total = float(first.e_xc.values @ first.weight.values)
-    caption = rf"It integrates to {total:.5f} Ha."
+    caption = rf"It integrates to ${total:.5f}$ Ha."
     if "e_xc" in functional:
-        series.append(Series(functional.functional, first.r.values, _kept(first, np.abs(functional.e_xc.values)), INK, width=1.2))
-        caption = rf"It integrates to {total:.5f} Ha, and the functional's to {float(functional.E_xc):.5f} Ha."
-    return Chart(f"Energy density of {species(first)}", x, _magnitude(), series, caption, legend=legend, provenance=provenance(first))
+        series.append(
+            Series(
+                functional.functional,
+                first.r.values,
+                _kept(first, np.abs(functional.e_xc.values)),
+                INK,
+                width=1.2,
+            )
+        )
+        caption = rf"It integrates to ${total:.5f}$ Ha, and the functional's to ${float(functional.E_xc):.5f}$ Ha."
+    return Chart(
+        f"Energy density of {species(first)}",
+        x,
+        _magnitude(),
+        series,
+        caption,
+        legend=legend,
+        provenance=provenance(first),
+    )
 
 
 def interval_chart(result: xr.Dataset, most: int, log: bool) -> Chart:
     r, shares = result.r.values, result.e_xc_interval.values
     series = [
-        Series(f"{m} → {m + 1}", r, 4 * np.pi * r**2 * shares[m], Viridis256[60 + 175 * m // max(most - 1, 1)], width=1.6)
+        Series(
+            f"{m} → {m + 1}",
+            r,
+            4 * np.pi * r**2 * shares[m],
+            Viridis256[60 + 160 * m // max(most - 1, 1)],
+            width=1.6,
+        )
         for m in range(len(shares))
     ]
     total = 4 * np.pi * r**2 * result.e_xc.values
-    series.append(Series("sum", r, _kept(result, total), GREY, "points", width=0.8, lasso=True))
+    series.append(Series("sum", r, _kept(result, total), INK, "points", width=0.8, lasso=True))
     y = Axis("4pi_r2_e_xc", r"$4\pi r^2 e_\mathrm{xc}$", energy=1, length=-1)
-    return Chart("Each electron's share", radius(result.Z, log), y, series, provenance=provenance(result))
+    return Chart(
+        "Each electron's share", radius(result.Z, log), y, series, provenance=provenance(result)
+    )
 
 
 def map_chart(pairs: Sequence[Pair], exact: bool) -> Chart:
@@ -73,9 +115,20 @@ def map_chart(pairs: Sequence[Pair], exact: bool) -> Chart:
         e_xc = np.abs(one.e_xc.values if exact else _approximate(functional))
         gradient = _kept(one, np.abs(functional.rho_gradient.values))
         shade = np.maximum(e_xc, 1e-30)
-        series.append(Series(one.element if pairs[1:] else "map", _kept(one, one.rho.values), gradient, kind="points", width=1.6, shade=shade, lasso=one is first, legend=False))
+        series.append(
+            Series(
+                one.element if pairs[1:] else "map",
+                _kept(one, one.rho.values),
+                gradient,
+                kind="points",
+                width=1.6,
+                shade=shade,
+                lasso=one is first,
+                legend=False,
+            )
+        )
     return Chart(
-        "Map of the exact energy density" if exact else "Map of the functional's",
+        "Map of the exact energy density" if exact else "Map of the functional's energy density",
         _RHO,
         Axis("abs_rho_gradient", r"$|\nabla\rho|$", length=-4, log=True),
         series,
@@ -92,7 +145,9 @@ def enhancement_chart(result: xr.Dataset, functional: xr.Dataset) -> Chart:
     local = -0.75 * np.cbrt(3 / np.pi) * power
     series = [_points(result, s, result.e_xc.values / local, True, True)]
     if "e_xc" in functional:
-        series.append(Series(functional.functional, s, functional.e_xc.values / local, INK, width=1.2))
+        series.append(
+            Series(functional.functional, s, functional.e_xc.values / local, INK, width=1.2)
+        )
     return Chart(
         "Enhancement over local exchange",
         Axis("s", "reduced gradient $s$", limits=(0.0, max(4.0, 2 * float(np.nanmin(s))))),

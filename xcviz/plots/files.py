@@ -19,15 +19,29 @@ def formats(table: bool) -> tuple[str, ...]:
 
 
 def _variable(axis: Axis, values: Any, **attrs: str) -> tuple[str, Array, dict[str, str]]:
-    return "point", np.asarray(values), {"units": axis.unit, "long_name": markup.to_plain(axis.symbol), **attrs}
+    return (
+        "point",
+        np.asarray(values),
+        {"units": axis.unit, "long_name": markup.to_plain(axis.symbol), **attrs},
+    )
 
 
 def _quantities(chart: Chart, series: Series) -> dict[Axis, Array]:
     quantities = {chart.y: series.y}
     if series.spread is not None:
-        quantities[Axis(f"{chart.y.name}_uncertainty", "uncertainty", chart.y.energy, chart.y.length, atomic=chart.y.atomic)] = series.spread
+        quantities[
+            Axis(
+                f"{chart.y.name}_uncertainty",
+                "uncertainty",
+                chart.y.energy,
+                chart.y.length,
+                atomic=chart.y.atomic,
+            )
+        ] = series.spread
     if series.resolved is not None:
-        quantities[Axis("resolved", "1 where the density fixes the value")] = 1.0 * (series.x <= series.resolved)
+        quantities[Axis("resolved", "1 where the density fixes the value")] = 1.0 * (
+            series.x <= series.resolved
+        )
     if chart.shade and series.shade is not None:
         quantities[chart.shade] = series.shade
     return quantities
@@ -48,7 +62,9 @@ def _chart_numbers(chart: Chart) -> dict[str, Any]:
     variables = {"series": _variable(Axis("series", "series"), labels)}
     variables[chart.x.name] = _variable(chart.x, np.concatenate([series.x for series in drawn]))
     for axis in dict.fromkeys(axis for table in tables for axis in table):
-        parts = [table.get(axis, np.nan * series.x) for series, table in zip(drawn, tables, strict=True)]
+        parts = [
+            table.get(axis, np.nan * series.x) for series, table in zip(drawn, tables, strict=True)
+        ]
         variables[axis.name] = _variable(axis, np.concatenate(parts))
     return variables
 
@@ -59,19 +75,28 @@ def _surface_numbers(surface: Surface) -> dict[str, Any]:
         "electrons": _variable(Axis("electrons", "$N$"), electrons.ravel()),
         "r": _variable(surface.x, r.ravel()),
         "v_xc": _variable(surface.z, surface.v_xc.ravel()),
-        "resolved": _variable(Axis("resolved", "1 where the density fixes the value"), (r <= surface.resolved[:, None]).ravel()),
+        "resolved": _variable(
+            Axis("resolved", "1 where the density fixes the value"),
+            (r <= surface.resolved[:, None]).ravel(),
+        ),
     }
     if surface.spread is not None:
-        variables["v_xc_uncertainty"] = _variable(surface.z, surface.spread.ravel(), long_name="uncertainty")
+        variables["v_xc_uncertainty"] = _variable(
+            surface.z, surface.spread.ravel(), long_name="uncertainty"
+        )
     return variables
 
 
 def numbers(picture: Picture) -> xr.Dataset:
     """All that a figure shows, along the dimension `point`, in the figure's units."""
     if isinstance(picture, Table):
-        variables = {column.axis.name: _variable(column.axis, column.values) for column in picture.columns}
+        variables = {
+            column.axis.name: _variable(column.axis, column.values) for column in picture.columns
+        }
     else:
-        variables = _chart_numbers(picture) if isinstance(picture, Chart) else _surface_numbers(picture)
+        variables = (
+            _chart_numbers(picture) if isinstance(picture, Chart) else _surface_numbers(picture)
+        )
     words = {"title": markup.to_plain(picture.title), "caption": markup.to_plain(picture.caption)}
     return xr.Dataset(variables, attrs=words | picture.provenance)
 
@@ -80,10 +105,15 @@ def _latex(table: Table) -> bytes:
     def cell(text: str, numeric: bool) -> str:
         if not numeric or text == "–":
             return markup.escape_latex(text)
-        return "$" + re.sub(r"e([+-]\d+)", lambda match: rf"\times10^{{{int(match[1])}}}", text) + "$"
+        return (
+            "$" + re.sub(r"e([+-]\d+)", lambda match: rf"\times10^{{{int(match[1])}}}", text) + "$"
+        )
 
     head = [markup.to_latex(column.axis.label) for column in table.columns]
-    body = [[cell(text, bool(column.style)) for text, column in zip(row, table.columns, strict=True)] for row in table.cells()]
+    body = [
+        [cell(text, bool(column.style)) for text, column in zip(row, table.columns, strict=True)]
+        for row in table.cells()
+    ]
     lines = [
         r"\begin{table}\centering % needs booktabs",
         rf"\caption{{{markup.to_latex(table.title)}. {markup.to_latex(table.caption)}}}",
@@ -92,7 +122,9 @@ def _latex(table: Table) -> bytes:
         *(" & ".join(row) + r" \\" for row in body),
         r"\bottomrule\end{tabular}\end{table}",
     ]
-    facts = spreadsheets.comment_lines({"format_version": netcdf.FORMAT_VERSION, **table.provenance}, "%")
+    facts = spreadsheets.comment_lines(
+        {"format_version": netcdf.FORMAT_VERSION, **table.provenance}, "%"
+    )
     return (facts + "\n".join(lines) + "\n").encode()
 
 

@@ -26,7 +26,11 @@ class Layer:
 
     @property
     def label(self) -> str:
-        return self.series.label if self.series.legend and self.kind in ("line", "points") and not self.faint else ""
+        return (
+            self.series.label
+            if self.series.legend and self.kind in ("line", "points") and not self.faint
+            else ""
+        )
 
     @property
     def dash(self) -> str:
@@ -45,11 +49,20 @@ def layers(chart: Chart, dark: bool = False) -> list[Layer]:
         x, y = np.asarray(series.x, dtype=float), np.asarray(series.y, dtype=float)
         y = np.where(y > 0, y, np.nan) if chart.y.log else y
         if series.spread is not None:
-            bands.append(Layer("band", series, colour, {"x": x, "y": y - series.spread, "upper": y + series.spread}))
+            bands.append(
+                Layer(
+                    "band",
+                    series,
+                    colour,
+                    {"x": x, "y": y - series.spread, "upper": y + series.spread},
+                )
+            )
         if series.resolved is not None:
             cut = max(int(np.searchsorted(x, series.resolved, side="right")), 1)
             marks.append(Layer("line", series, colour, {"x": x[:cut], "y": y[:cut]}))
-            marks.append(Layer("line", series, colour, {"x": x[cut - 1 :], "y": y[cut - 1 :]}, faint=True))
+            marks.append(
+                Layer("line", series, colour, {"x": x[cut - 1 :], "y": y[cut - 1 :]}, faint=True)
+            )
             continue
         columns = {"x": x, "y": y}
         if series.shade is not None:
@@ -68,9 +81,24 @@ def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:
     for upper in np.unique(np.ceil(surface.electrons)):
         rows = np.flatnonzero(np.ceil(surface.electrons) == upper)
         edge = place(np.clip(surface.resolved[rows], *surface.x.limits))
-        for resolved, mesh in ((True, np.linspace(low, edge, 44).T), (False, np.linspace(edge, high, 12).T)):
-            z = np.array([np.interp(line, x, surface.v_xc[row]) for line, row in zip(mesh, rows, strict=True)])
-            result.append((resolved, mesh, surface.electrons[rows, None] + 0 * mesh, np.clip(z, *surface.z.limits)))
+        for resolved, mesh in (
+            (True, np.linspace(low, edge, 40).T),
+            (False, np.linspace(edge, high, 10).T),
+        ):
+            z = np.array(
+                [
+                    np.interp(line, x, surface.v_xc[row])
+                    for line, row in zip(mesh, rows, strict=True)
+                ]
+            )
+            result.append(
+                (
+                    resolved,
+                    mesh,
+                    surface.electrons[rows, None] + 0 * mesh,
+                    np.clip(z, *surface.z.limits),
+                )
+            )
     return result
 
 

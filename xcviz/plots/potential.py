@@ -6,7 +6,16 @@ import numpy as np
 import xarray as xr
 
 from xcviz.plots.chart import GREY, INK, Axis, Chart, Series, Surface, atom_colour
-from xcviz.plots.common import METHOD_NAMES, UNRESOLVED, V_XC, potential_axis, potential_series, provenance, radius, species
+from xcviz.plots.common import (
+    METHOD_NAMES,
+    UNRESOLVED,
+    V_XC,
+    potential_axis,
+    potential_series,
+    provenance,
+    radius,
+    species,
+)
 from xcviz.radial.shells import Shell, interval
 
 _METHOD_STYLES = ({"colour": "#9467BD", "dash": "dashdot"}, {"colour": "#B8860B", "dash": "dashed"})
@@ -16,26 +25,58 @@ OWN_COLOUR = "#E0457B"
 def own_series(density: xr.Dataset | None, curve: xr.Dataset | None) -> list[Series]:
     series = [potential_series(density, density.source[:40], colour=OWN_COLOUR)] if density else []
     if curve:
-        series.append(Series(curve.source[:40], curve.r.values, curve.v_xc.values, "#9467BD", dash="dashed", essential=False))
+        series.append(
+            Series(
+                curve.source[:40],
+                curve.r.values,
+                curve.v_xc.values,
+                "#9467BD",
+                dash="dashed",
+                essential=False,
+            )
+        )
     return series
 
 
 def slice_chart(
-    atoms: Sequence[xr.Dataset], methods: Sequence[xr.Dataset], functional: xr.Dataset, own: list[Series], log: bool
+    atoms: Sequence[xr.Dataset],
+    methods: Sequence[xr.Dataset],
+    functional: xr.Dataset,
+    own: list[Series],
+    log: bool,
 ) -> Chart:
     first, r = atoms[0], atoms[0].r.values
-    labels = [f"{one.element}, N = {float(one.electrons):.6g}" for one in atoms] if atoms[1:] else [METHOD_NAMES[first.method]]
-    series = [potential_series(one, label, width=2.5) for one, label in zip(atoms, labels, strict=True)]
+    labels = (
+        [f"{one.element}, N = {float(one.electrons):.6g}" for one in atoms]
+        if atoms[1:]
+        else [METHOD_NAMES[first.method]]
+    )
+    series = [
+        potential_series(one, label, width=2.5) for one, label in zip(atoms, labels, strict=True)
+    ]
     for one, style in zip(methods, _METHOD_STYLES, strict=False):
-        series.append(potential_series(one, METHOD_NAMES[one.method], band=False, width=1.6, **style))
+        series.append(
+            potential_series(one, METHOD_NAMES[one.method], band=False, width=1.6, **style)
+        )
     if "v_xc" in functional:
         # A gradient correction is meaningless where the density is not resolved, or all but zero.
-        shown = np.where((first.rho.values > 1e-9) & (r < 1.5 * float(first.r_resolved) + 1), functional.v_xc.values, np.nan)
+        shown = np.where(
+            (first.rho.values > 1e-9) & (r < 1.5 * float(first.r_resolved) + 1),
+            functional.v_xc.values,
+            np.nan,
+        )
         series.append(Series(functional.functional, r, shown, INK, width=1.2))
-    series.append(Series("−q/r", r, -interval(float(first.electrons))[1] / r, GREY, dash="dashed", width=1.4))
+    series.append(
+        Series("−q/r", r, -interval(float(first.electrons))[1] / r, GREY, dash="dashed", width=1.4)
+    )
     caption = f"The band is the uncertainty. {UNRESOLVED} {functional.note}"
     return Chart(
-        f"Potential of {species(first)}", radius(first.Z, log), potential_axis(list(atoms)), series + own, caption, provenance=provenance(first)
+        f"Potential of {species(first)}",
+        radius(first.Z, log),
+        potential_axis(list(atoms)),
+        series + own,
+        caption,
+        provenance=provenance(first),
     )
 
 
@@ -43,8 +84,10 @@ def surface(rows: xr.Dataset, current: xr.Dataset, log: bool) -> Surface:
     r, v_xc = rows.r.values, rows.v_xc.values
     x = radius(rows.Z, log, far=15.0)
     resolved = v_xc[(r <= rows.r_resolved.values[:, None]) & (r > 0.02 / rows.Z)]
-    top = max(np.percentile(v_xc[:, r < 15], 99.5), 0.0)
-    z = Axis("v_xc", V_XC.symbol, energy=1, limits=(1.03 * resolved.min(), top - 0.03 * resolved.min()))
+    top = max(v_xc[:, (r < 15) & (r > 0.02 / rows.Z)].max(), 0.0)
+    z = Axis(
+        "v_xc", V_XC.symbol, energy=1, limits=(1.03 * resolved.min(), top - 0.03 * resolved.min())
+    )
     return Surface(
         rf"$v_\mathrm{{xc}}(r, N)$ of {rows.element}",
         x,
@@ -67,20 +110,36 @@ def density_chart(results: Sequence[xr.Dataset], log: bool, own: xr.Dataset | No
 
     series = [radial(own, own.source[:40], OWN_COLOUR, True)] if own else []
     several = len(results) + len(series) > 1
-    series += [radial(one, f"{one.element} (CI)" if several else "CI", atom_colour(one.Z), several) for one in results]
+    series += [
+        radial(one, f"{one.element} (CI)" if several else "CI", atom_colour(one.Z), several)
+        for one in results
+    ]
     first = own or results[0]
     y = Axis("4pi_r2_rho", r"$4\pi r^2\rho$", length=-1)
-    return Chart("Radial density", radius(first.Z, log), y, series, legend="top_right", provenance=provenance(first))
+    return Chart(
+        "Radial density",
+        radius(first.Z, log),
+        y,
+        series,
+        legend="top_right",
+        provenance=provenance(first),
+    )
 
 
 def level_chart(result: xr.Dataset) -> Chart:
     """Binding energies on a logarithmic axis, which holds the core and the Rydberg levels alike."""
     occupied = dict(zip(result.shell.values, result.eigenvalue.values, strict=True))
     levels = zip(result.level.values, result.level_energy.values, strict=True)
-    empty = {name: level for name, level in levels if name not in occupied and level < 0 and name[0] < "4"}
+    empty = {
+        name: level
+        for name, level in levels
+        if name not in occupied and level < 0 and name[0] < "4"
+    }
 
     def bars(label: str, named: dict[str, float], colour: str, width: float) -> Series:
-        x = [Shell.parse(name).angular + offset for name in named for offset in (-0.35, 0.15, np.nan)]
+        x = [
+            Shell.parse(name).angular + offset for name in named for offset in (-0.35, 0.15, np.nan)
+        ]
         return Series(label, np.array(x), -np.repeat(list(named.values()), 3), colour, width=width)
 
     every = occupied | empty
@@ -88,9 +147,18 @@ def level_chart(result: xr.Dataset) -> Chart:
     names = Series("names", x, -np.array(list(every.values())), kind="text", texts=tuple(every))
     return Chart(
         "Kohn–Sham levels",
-        Axis("angular_momentum", "angular momentum", limits=(-0.5, 2.5), ticks=((0, "s"), (1, "p"), (2, "d"))),
+        Axis(
+            "angular_momentum",
+            "angular momentum",
+            limits=(-0.5, 2.5),
+            ticks=((0, "s"), (1, "p"), (2, "d")),
+        ),
         Axis("binding_energy", r"$-\varepsilon$", energy=1, log=True),
-        [bars("occupied", occupied, atom_colour(result.Z), 3), bars("empty", empty, GREY, 1.5), names],
+        [
+            bars("occupied", occupied, atom_colour(result.Z), 3),
+            bars("empty", empty, GREY, 1.5),
+            names,
+        ],
         legend="top_right",
         provenance=provenance(result),
     )

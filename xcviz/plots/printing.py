@@ -14,7 +14,13 @@ from xcviz.plots.chart import GREY, Chart, Surface
 from xcviz.plots.layers import COLOUR_MAP, decade_ticks, layers, marker_line, sheets
 from xcviz.storage.netcdf import FORMAT_VERSION
 
-_STYLE: Any = {"font.size": 9, "pdf.fonttype": 42, "axes.linewidth": 0.6, "xtick.direction": "in", "ytick.direction": "in"}
+_STYLE: Any = {
+    "font.size": 9,
+    "pdf.fonttype": 42,
+    "axes.linewidth": 0.6,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+}
 _LOCK = threading.Lock()  # Matplotlib's settings and its formula parser are global
 
 
@@ -23,20 +29,39 @@ def _draw_chart(figure: Figure, chart: Chart) -> None:
     for layer in layers(chart):
         x, y, series = layer.columns["x"], layer.columns["y"], layer.series
         if layer.kind == "band":
-            axes.fill_between(x, y, layer.columns["upper"], color=layer.colour, alpha=layer.alpha, linewidth=0)
+            axes.fill_between(
+                x, y, layer.columns["upper"], color=layer.colour, alpha=layer.alpha, linewidth=0
+            )
         elif layer.kind == "text":
             for place in zip(x, y, series.texts, strict=True):
-                axes.text(*place, color=layer.colour, fontsize=8, va="center", parse_math=False, clip_on=True)
+                axes.text(
+                    *place,
+                    color=layer.colour,
+                    fontsize=8,
+                    va="center",
+                    parse_math=False,
+                    clip_on=True,
+                )
         elif layer.kind == "line":
-            style = {"linestyle": layer.dash, "linewidth": 0.65 * series.width, "alpha": layer.alpha}
+            style = {
+                "linestyle": layer.dash,
+                "linewidth": 0.65 * series.width,
+                "alpha": layer.alpha,
+            }
             handles.append((axes.plot(x, y, color=layer.colour, **style)[0], layer.label))  # type: ignore[arg-type]
         else:
             colours: dict[str, Any] = {"color": layer.colour}
             if chart.shade and chart.shade.limits:
-                colours = {"c": series.shade, "cmap": COLOUR_MAP, "norm": LogNorm(*chart.shade.limits)}
+                colours = {
+                    "c": series.shade,
+                    "cmap": COLOUR_MAP,
+                    "norm": LogNorm(*chart.shade.limits),
+                }
             if series.lasso and chart.marked:
                 colours["alpha"] = np.where(np.isin(np.arange(len(x)), chart.marked), 1.0, 0.08)
-            points = axes.scatter(x, y, s=(2.4 * series.width) ** 2, linewidths=0, zorder=3, **colours)
+            points = axes.scatter(
+                x, y, s=(2.4 * series.width) ** 2, linewidths=0, zorder=3, **colours
+            )
             handles.append((points, layer.label))  # type: ignore[arg-type]
     if chart.shade:
         figure.colorbar(axes.collections[-1], label=chart.shade.label).set_alpha(1)
@@ -47,7 +72,9 @@ def _draw_chart(figure: Figure, chart: Chart) -> None:
     if chart.x.ticks:
         axes.set_xticks(*zip(*chart.x.ticks, strict=True))
     if named := [(handle, label) for handle, label in handles if label]:
-        legend = axes.legend(*zip(*named, strict=True), fontsize=7.5, frameon=False, ncols=1 + (len(named) - 1) // 7)
+        legend = axes.legend(
+            *zip(*named, strict=True), fontsize=7.5, frameon=False, ncols=1 + (len(named) - 1) // 7
+        )
         for text in legend.get_texts():
             text.set_parse_math(False)
 
@@ -58,9 +85,13 @@ def _draw_surface(figure: Figure, surface: Surface) -> None:
     x, y, z = surface.eye
     colours = {"cmap": COLOUR_MAP, "vmin": surface.z.limits[0], "vmax": surface.z.limits[1]}
     # Matplotlib does not hide one sheet behind another, so they are painted from the back.
-    for resolved, *mesh in sorted(sheets(surface), key=lambda one: (y * np.ceil(one[2].max()), one[0] == (x < 0))):
+    for resolved, *mesh in sorted(
+        sheets(surface), key=lambda one: (y * np.ceil(one[2].max()), one[0] == (x < 0))
+    ):
         style = colours if resolved else {"color": GREY, "alpha": 0.35, "shade": False}
-        axes.plot_surface(*mesh, rstride=1, cstride=1, linewidth=0, antialiased=not resolved, **style)
+        axes.plot_surface(
+            *mesh, rstride=1, cstride=1, linewidth=0, antialiased=not resolved, **style
+        )
     axes.plot(*marker_line(surface), color="#D55E00", linewidth=1.6, zorder=100)
     axes.view_init(np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)))
     axes.set_box_aspect((1.0, 1.1, 0.72), zoom=0.9)
@@ -82,5 +113,10 @@ def render(picture: Chart | Surface, kind: str) -> bytes:
         else:
             figure = Figure((4.2, 3.1), layout="constrained")
             _draw_chart(figure, picture)
-        figure.savefig(stream, format=kind, dpi=600, metadata={"Subject" if kind == "pdf" else "Description": provenance})
+        figure.savefig(
+            stream,
+            format=kind,
+            dpi=600,
+            metadata={"Subject" if kind == "pdf" else "Description": provenance},
+        )
     return stream.getvalue()

@@ -1,129 +1,194 @@
-"""Charts as HoloViews objects for Bokeh, and the surface as a Plotly figure."""
+"""A chart as a live Bokeh figure whose numbers can be replaced in place.
 
-from collections.abc import Callable
-from functools import partial
+Going through HoloViews costs most of a second a chart, so the dashboard does not.
+"""
+
 from typing import Any
 
-import holoviews as hv
-import holoviews.plotting.bokeh  # noqa: F401  (registers the backend)
 import numpy as np
-from bokeh.models import HoverTool
+from bokeh import models
+from bokeh.palettes import Viridis256
 
-from xcviz.plots import markup
-from xcviz.plots.chart import GREY, Axis, Chart, Surface
-from xcviz.plots.layers import COLOUR_MAP, Layer, decade_ticks, ink, layers, marker_line, sheets
+from xcviz.plots.chart import GREY, Axis, Chart
+from xcviz.plots.layers import Layer, ink, layers
+from xcviz.radial.grid import Array
 
-Hook = Callable[[int, Any], None]  # (a layer's index, its HoloViews plot)
-
-
-def _dimension(axis: Axis) -> hv.Dimension:
-    return hv.Dimension(axis.name, label=markup.to_plain(axis.label))
-
-
-def _element(chart: Chart, layer: Layer) -> tuple[hv.Element, dict[str, Any]]:
-    x, y, data, series = _dimension(chart.x), _dimension(chart.y), tuple(layer.columns.values()), layer.series
-    if layer.kind == "band":
-        return hv.Area(data, x, [y, "upper"]), {"color": layer.colour, "alpha": layer.alpha, "line_alpha": 0}
-    if layer.kind == "text":
-        style = {"text_color": layer.colour, "text_font_size": "11px", "text_align": "left"}
-        return hv.Labels(data, [x, y], "text"), style
-    style = {"color": layer.colour, "alpha": layer.alpha}
-    if layer.kind == "line":
-        return hv.Curve(data, x, y, label=layer.label), style | {"line_width": series.width, "line_dash": layer.dash}
-    style |= {"size": 4 * series.width, "line_alpha": 0, "nonselection_alpha": 0.08 if series.lasso else 1.0}
-    if series.lasso and chart.marked:
-        style["selected"] = list(chart.marked)
-    if chart.shade is None:
-        return hv.Points(data, [x, y], label=layer.label), style
-    style |= {"color": chart.shade.name, "cmap": COLOUR_MAP, "cnorm": "log", "clim": chart.shade.limits}
-    style |= {"colorbar": True, "colorbar_opts": {"width": 12, "background_fill_alpha": 0}}
-    return hv.Points(data, [x, y], _dimension(chart.shade), label=layer.label), style
+_TICK = """
+const short = Number(tick.toPrecision(8)), small = short && Math.abs(short) < 1e-3
+return (small ? short.toExponential() : String(short)).replaceAll("-", "−")
+"""
 
 
-def _finish(chart: Chart, dark: bool, typeset: bool, plot: Any, _element: Any) -> None:
-    figure, colour, label = plot.state, ink(dark), markup.to_mathjax if typeset else markup.to_plain
-    figure.update(background_fill_alpha=0, border_fill_alpha=0, outline_line_color=None, min_border_right=16)
-    figure.toolbar.update(logo=None, autohide=True)
-    figure.grid.update(grid_line_color=GREY, grid_line_alpha=0.18)
-    for axis, described in ((figure.xaxis, chart.x), (figure.yaxis, chart.y)):
-        axis.update(axis_label=label(described.label), axis_label_text_font_style="normal", axis_label_text_font_size="13px")
-        axis.update(axis_label_text_color=colour, major_label_text_color=colour, major_label_text_font_size="11px")
-        axis.update(axis_line_color=GREY, major_tick_line_color=GREY, minor_tick_line_color=None)
-    for legend in figure.legend:
-        legend.update(label_text_color=colour, label_text_font_size="11px", border_line_alpha=0, spacing=0, padding=4)
-        legend.update(background_fill_color="#1e1e1e" if dark else "white", background_fill_alpha=0.7, glyph_height=15, label_height=15)
-        legend.update(location=chart.legend, ncols=1 + (len(legend.items) - 1) // 7, click_policy="none")
-    for bar in figure.right:
-        if chart.shade:
-            bar.update(title=label(chart.shade.label), title_text_color=colour, major_label_text_color=colour)
-            bar.update(title_text_font_style="normal")
-    figure.add_tools(HoverTool(tooltips=[("x", "$snap_x{%.5g}"), ("y", "$snap_y{%.5g}")], formatters={"$snap_x": "printf", "$snap_y": "printf"}, visible=False, renderers=[one for one in figure.renderers if type(one.glyph).__name__ == "Line"]))
+def structure(chart: Chart, dark: bool) -> object:
+    """Charts that agree in this differ only in what `LiveChart.update` replaces."""
+    marks = [(one.kind, one.label, one.dash) for one in layers(chart)]
+    return [(axis.log, axis.ticks) for axis in (chart.x, chart.y)], marks, chart.legend, dark
 
 
-def to_holoviews(chart: Chart, dark: bool = False, typeset: bool = False, hook: Hook | None = None) -> hv.Overlay:
-    """`typeset` needs MathJax on the page. `hook` sees each layer's plot as it is rendered."""
-    (x, y), elements = chart.limits, []
-    lasso = ["lasso_select"] if any(series.lasso for series in chart.series) else []
-    tools = ["pan", "box_zoom", "wheel_zoom", "reset"]
-    for index, layer in enumerate(layers(chart, dark)):
-        element, style = _element(chart, layer)
-        hooks = [lambda plot, _, index=index: hook(index, plot)] if hook else []
-        style |= {"show_legend": bool(layer.label), "default_tools": tools, "hooks": hooks}
-        elements.append(element.opts(backend="bokeh", tools=lasso if layer.series.lasso else [], **style))
-    ticks = {f"{name}ticks": list(axis.ticks) for name, axis in (("x", chart.x), ("y", chart.y)) if axis.ticks}
-    return hv.Overlay(elements).opts(
-        backend="bokeh",
-        logx=chart.x.log,
-        logy=chart.y.log,
-        xlim=x,
-        ylim=y,
-        show_grid=True,
-        show_legend=True,
-        legend_limit=100,
-        title="" if hook else markup.to_plain(chart.title),
-        default_tools=tools,
-        active_tools=lasso or ["box_zoom"],
-        toolbar="above",
-        hooks=[partial(_finish, chart, dark, typeset)],
-        **({"responsive": True} if hook else {"width": 560, "height": 380}),
-        **ticks,
-    )
+def _columns(layer: Layer) -> dict[str, Array]:
+    if layer.kind != "band":
+        return layer.columns
+    x, lower, upper = layer.columns.values()
+    return {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([lower, upper[::-1]])}
 
 
-def to_plotly(surface: Surface, dark: bool = False) -> dict[str, Any]:
-    """One sheet an interval, so that each step is a cliff; what is not resolved is grey."""
-    assert surface.z.limits is not None
-    traces: list[dict[str, Any]] = [
-        {
-            "type": "surface",
-            **{name: values.astype(np.float32) for name, values in zip("xyz", mesh, strict=True)},
-            "colorscale": "Viridis" if resolved else [[0, GREY], [1, GREY]],
-            "opacity": 1.0 if resolved else 0.45,
-            "cmin": surface.z.limits[0],
-            "cmax": surface.z.limits[1],
-            "showscale": False,
-            "lighting": {"ambient": 0.85, "diffuse": 0.45, "specular": 0.05},
-            "contours": {name: {"highlight": False} for name in "xyz"},
-            "hovertemplate": "N = %{y:.3f}<br>v<sub>xc</sub> = %{z:.3f}<extra></extra>",
-        }
-        for resolved, *mesh in sheets(surface)
-    ]
-    marker = dict(zip("xyz", marker_line(surface), strict=True))
-    traces.append({"type": "scatter3d", "mode": "lines", "name": "N", "hoverinfo": "skip", **marker, "line": {"color": "#D55E00", "width": 7}})
-
-    def axis(label: str, **extra: Any) -> dict[str, Any]:
-        title = {"text": markup.to_html(label), "font": {"size": 13}}
-        lines = {"gridcolor": "rgba(138,143,152,0.4)", "zeroline": False, "showbackground": False, "showspikes": False}
-        return {"title": title, "tickfont": {"size": 11}, **lines, **extra}
-
-    ticks = dict(zip(("tickvals", "ticktext"), decade_ticks(surface), strict=True)) if surface.x.log else {}
-    scene = {
-        "xaxis": axis(surface.x.label, **ticks),
-        "yaxis": axis("$N$", nticks=6),
-        "zaxis": axis(surface.z.label, range=list(surface.z.limits), nticks=6),
-        "aspectmode": "manual",
-        "aspectratio": {"x": 1.0, "y": 1.1, "z": 0.72},
-        "camera": {"eye": dict(zip("xyz", surface.eye, strict=True)), "center": {"x": 0, "y": 0, "z": -0.16}},
+def _axis(axis: Axis, colour: str) -> models.Axis:
+    style: dict[str, Any] = {
+        "major_label_text_color": colour,
+        "major_label_text_font_size": "11px",
+        "minor_tick_line_color": None,
     }
-    layout = {"scene": scene, "margin": dict.fromkeys("lrtb", 0), "font": {"color": ink(dark)}, "showlegend": False}
-    return {"data": traces, "layout": layout | {"paper_bgcolor": "rgba(0,0,0,0)", "uirevision": "kept", "autosize": True}}
+    style |= {"axis_line_color": GREY, "major_tick_line_color": GREY, "major_tick_in": 0}
+    if not axis.log:
+        style["formatter"] = models.CustomJSTickFormatter(code=_TICK)
+    if axis.ticks:
+        style |= {
+            "ticker": [place for place, _ in axis.ticks],
+            "major_label_overrides": dict(axis.ticks),
+        }
+    return (models.LogAxis if axis.log else models.LinearAxis)(**style)
+
+
+class LiveChart:
+    """It has no title or axis labels: the page typesets those around it."""
+
+    def __init__(self, chart: Chart, dark: bool, name: str) -> None:
+        self.dark, self.structure, colour = dark, structure(chart, dark), ink(dark)
+        scales = {
+            f"{side}_scale": (models.LogScale if axis.log else models.LinearScale)()
+            for side, axis in (("x", chart.x), ("y", chart.y))
+        }
+        self.plot: Any = models.Plot(
+            x_range=models.Range1d(),
+            y_range=models.Range1d(),
+            name=name,
+            title=None,
+            sizing_mode="stretch_both",
+            **scales,
+        )
+        self.plot.update(
+            background_fill_alpha=0,
+            border_fill_alpha=0,
+            outline_line_color=None,
+            min_border_left=44,
+            min_border_right=10,
+        )
+        self.plot.update(toolbar_location="above", toolbar_inner=True)
+        for dimension, (axis, side) in enumerate(((chart.x, "below"), (chart.y, "left"))):
+            drawn = _axis(axis, colour)
+            self.plot.add_layout(drawn, side)
+            self.plot.add_layout(
+                models.Grid(
+                    axis=drawn, dimension=dimension, grid_line_color=GREY, grid_line_alpha=0.18
+                )
+            )
+        self.mapper = models.LogColorMapper(palette=Viridis256) if chart.shade else None
+        if self.mapper:
+            bar = models.ColorBar(
+                color_mapper=self.mapper,
+                width=10,
+                background_fill_alpha=0,
+                major_label_text_color=colour,
+                padding=4,
+            )
+            self.plot.add_layout(bar, "right")
+        marks = layers(chart, dark)
+        self.renderers = self.plot.renderers = [self._renderer(layer) for layer in marks]
+        pairs = list(zip(marks, self.renderers, strict=True))
+        self.lassoed = [renderer for layer, renderer in pairs if layer.series.lasso]
+        if items := [
+            models.LegendItem(label={"value": layer.label}, renderers=[renderer])
+            for layer, renderer in pairs
+            if layer.label
+        ]:
+            legend = models.Legend(
+                items=items,
+                location=chart.legend,
+                ncols=1 + (len(items) - 1) // 7,
+                spacing=0,
+                padding=4,
+                margin=6,
+            )
+            legend.update(
+                label_text_color=colour,
+                label_text_font_size="11px",
+                glyph_height=15,
+                label_height=15,
+                border_line_alpha=0,
+            )
+            legend.update(
+                background_fill_color="#1b1e23" if dark else "white", background_fill_alpha=0.75
+            )
+            self.plot.add_layout(legend)
+        drag = (
+            [models.LassoSelectTool(renderers=self.lassoed, continuous=False)]
+            if self.lassoed
+            else []
+        )
+        tools: list[Any] = [
+            *drag,
+            models.BoxZoomTool(),
+            models.PanTool(),
+            models.WheelZoomTool(),
+            models.ResetTool(),
+        ]
+        hover = models.HoverTool(
+            tooltips="$name: $snap_y{%.5g} at $snap_x{%.4g}",
+            formatters={"$snap_x": "printf", "$snap_y": "printf"},
+            visible=False,
+        )
+        hover.renderers = [renderer for layer, renderer in pairs if layer.kind == "line"]
+        self.plot.toolbar = models.Toolbar(
+            tools=[*tools, hover], active_drag=tools[0], logo=None, autohide=True
+        )
+        self.update(chart)
+
+    def _renderer(self, layer: Layer) -> models.GlyphRenderer:
+        faded: Any = None
+        if layer.kind == "band":
+            glyph: Any = models.Patch(fill_alpha=layer.alpha, line_alpha=0)
+        elif layer.kind == "text":
+            glyph = models.Text(text_font_size="11px", text_baseline="middle")
+        elif layer.kind == "line":
+            glyph = models.Line(
+                line_width=layer.series.width, line_dash=layer.dash, line_alpha=layer.alpha
+            )
+        else:
+            glyph = models.Scatter(line_color=None)
+            faded = models.Scatter(
+                line_color=None, fill_color=GREY, fill_alpha=0.12, size=4 * layer.series.width
+            )
+        if "shade" in layer.columns:
+            glyph.fill_color = {"field": "shade", "transform": self.mapper}
+        name = layer.series.label + (
+            " (band)" if layer.kind == "band" else " (not resolved)" if layer.faint else ""
+        )
+        return models.GlyphRenderer(
+            data_source=models.ColumnDataSource(), glyph=glyph, nonselection_glyph=faded, name=name
+        )
+
+    def update(self, chart: Chart) -> None:
+        for layer, renderer in zip(layers(chart, self.dark), self.renderers, strict=True):
+            renderer.data_source.data = _columns(layer)
+            if layer.kind == "points":
+                renderer.glyph.size = 4 * layer.series.width
+            if "shade" not in layer.columns:
+                setattr(
+                    renderer.glyph,
+                    {"line": "line_color", "text": "text_color"}.get(layer.kind, "fill_color"),
+                    layer.colour,
+                )
+        if self.mapper and chart.shade and chart.shade.limits:
+            self.mapper.update(low=chart.shade.limits[0], high=chart.shade.limits[1])
+
+    def frame(self, shown: Chart, whole: Chart) -> None:
+        """Show the limits of one chart; the reset tool goes to those of the other."""
+        for span, now, reset in zip(
+            (self.plot.x_range, self.plot.y_range), shown.limits, whole.limits, strict=True
+        ):
+            span.update(start=now[0], end=now[1], reset_start=reset[0], reset_end=reset[1])
+
+    def mark(self, indices: tuple[int, ...]) -> None:
+        for renderer in self.lassoed:
+            if sorted(renderer.data_source.selected.indices) != list(indices):
+                renderer.data_source.selected.indices = list(indices)

@@ -88,7 +88,9 @@ class Selection:
             new = replace(new, basis=opened.basis, electrons=electrons)
         for name in changes.keys() & CHOICES.keys():
             if changes[name] not in CHOICES[name]:
-                raise ValueError(f"Unknown {name} {changes[name]!r}: choose {', '.join(CHOICES[name])}.")
+                raise ValueError(
+                    f"Unknown {name} {changes[name]!r}: choose {', '.join(CHOICES[name])}."
+                )
         if not (is_number(new.q) and 1e-6 <= new.q <= 1):
             raise ValueError(f"q must be a number from 1e-6 to 1, not {new.q!r}.")
         if changes.get("lam") is not None:
@@ -96,17 +98,33 @@ class Selection:
         if "functional" in changes:
             new = replace(new, functional=find_functional(new.functional).name)
         if "other_atoms" in changes:
-            new = replace(new, other_atoms=tuple(symbol(atlas.open_atom(one).charge) for one in new.other_atoms))
-        return replace(new, other_methods=tuple(map(check_method, new.other_methods)), marked=tuple(new.marked))
+            new = replace(
+                new,
+                other_atoms=tuple(symbol(atlas.open_atom(one).charge) for one in new.other_atoms),
+            )
+        return replace(
+            new, other_methods=tuple(map(check_method, new.other_methods)), marked=tuple(new.marked)
+        )
 
     def key(self, names: tuple[str, ...]) -> tuple[Any, ...]:
-        return tuple(id(getattr(self, name)) if name in _UPLOADS else getattr(self, name) for name in names)
+        return tuple(
+            id(getattr(self, name)) if name in _UPLOADS else getattr(self, name) for name in names
+        )
 
     def query(self) -> dict[str, str]:
         """Every setting, so that a link means the same whatever the defaults become."""
-        runs = np.split(np.array(self.marked), np.flatnonzero(np.diff(self.marked) != 1) + 1) if self.marked else []
-        values = {name: getattr(self, name) for name in FIELDS} | {"marked": tuple(f"{run[0]}-{run[-1]}" for run in runs)}
-        return {name: ",".join(one) if isinstance(one, tuple) else "" if one is None else str(one) for name, one in values.items()}
+        runs = (
+            np.split(np.array(self.marked), np.flatnonzero(np.diff(self.marked) != 1) + 1)
+            if self.marked
+            else []
+        )
+        values = {name: getattr(self, name) for name in FIELDS} | {
+            "marked": tuple(f"{run[0]}-{run[-1]}" for run in runs)
+        }
+        return {
+            name: ",".join(one) if isinstance(one, tuple) else "" if one is None else str(one)
+            for name, one in values.items()
+        }
 
 
 FIELDS = tuple(one.name for one in fields(Selection) if one.name not in _UPLOADS)
@@ -123,7 +141,9 @@ def parse_setting(name: str, text: str) -> Any:
         if not all(re.fullmatch(r"\d{1,3}-\d{1,3}", word) for word in words):
             raise ValueError(f"Marked points are ranges such as 10-40, not {text!r}.")
         spans = {tuple(map(int, word.split("-"))) for word in words}
-        return tuple(sorted({index for low, high in spans for index in range(low, min(high, 719) + 1)}))
+        return tuple(
+            sorted({index for low, high in spans for index in range(low, min(high, 719) + 1)})
+        )
     if name == "theme" and text == "default":
         return "light"
     return words if name.startswith("other_") else text

@@ -20,7 +20,9 @@ from xcviz.radial.arrays import select_device
 from xcviz.radial.shells import symbol
 
 # Told (what, done, total) as work over many atoms goes on.
-progress: ContextVar[Callable[[str, int, int], None]] = ContextVar("progress", default=lambda *_: None)
+progress: ContextVar[Callable[[str, int, int], None]] = ContextVar(
+    "progress", default=lambda *_: None
+)
 
 
 def _shared(size: int) -> Callable[[Callable[..., xr.Dataset]], Callable[..., xr.Dataset]]:
@@ -43,18 +45,25 @@ def _request(selection: Selection) -> tuple[Atom, str, float | None]:
     return atlas.open_atom(selection.atom, selection.basis), selection.method, lam
 
 
-def inversion(selection: Selection, electrons: float | None = None, method: str | None = None) -> xr.Dataset:
+def inversion(
+    selection: Selection, electrons: float | None = None, method: str | None = None
+) -> xr.Dataset:
     count, method = electrons or selection.electrons, method or selection.method
     return api.invert(selection.atom, count, method, selection.basis, selection.lam)
 
 
 def functional(selection: Selection, electrons: float | None = None) -> xr.Dataset:
-    return api.functional(selection.atom, selection.functional, electrons or selection.electrons, selection.basis)
+    return api.functional(
+        selection.atom, selection.functional, electrons or selection.electrons, selection.basis
+    )
 
 
 def overlaid(selection: Selection) -> list[Selection]:
     """The selection itself, then each other atom."""
-    return [selection, *(selection.of_atom(atom) for atom in selection.other_atoms if atom != selection.atom)]
+    return [
+        selection,
+        *(selection.of_atom(atom) for atom in selection.other_atoms if atom != selection.atom),
+    ]
 
 
 def each_atom(selection: Selection) -> Iterator[Selection]:
@@ -80,7 +89,13 @@ def path(selection: Selection) -> xr.Dataset:
 @_shared(8)
 def _around_step(atom: Atom, method: str, lam: float | None, integer: int) -> xr.Dataset:
     above = np.geomspace(0.013 if method == ORBITAL_AVERAGED else 1e-4, 0.5, 10)
-    return api.invert(atom.charge, [*(integer + np.linspace(-0.5, 0, 7)), *(integer + above)], method, atom.basis, lam)
+    return api.invert(
+        atom.charge,
+        [*(integer + np.linspace(-0.5, 0, 7)), *(integer + above)],
+        method,
+        atom.basis,
+        lam,
+    )
 
 
 def around_step(selection: Selection) -> xr.Dataset:
@@ -103,7 +118,13 @@ def _energy_density(atom: Atom, method: str, lam: float | None, electrons: float
     parts = [_path(atom, method, lam).e_xc_interval[:whole]]
     if electrons > whole:
         with atlas.one_blas_thread():
-            rest = integrate(atom, (whole, electrons), method, atlas.check_lambda(atom.charge, method, lam), select_device("auto"))
+            rest = integrate(
+                atom,
+                (whole, electrons),
+                method,
+                atlas.check_lambda(atom.charge, method, lam),
+                select_device("auto"),
+            )
         parts.append(rest.e_xc_interval)
     shares = xr.concat(parts, "interval")
     result = api.invert(atom.charge, electrons, method, atom.basis, lam)

@@ -1,12 +1,14 @@
 """Gauss-Legendre panels on a mesh that is linear at the nucleus and logarithmic beyond it."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
+
+from xcviz.radial.lazy import cached_property
 
 Array = NDArray[Any]
 

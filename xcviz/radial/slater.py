@@ -1,13 +1,13 @@
 """Orthonormal radial functions spanned by Slater primitives r^l exp(-zeta r)."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import null_space
 from scipy.special import gammaln
 
 from xcviz.radial.grid import Array, Grid
+from xcviz.radial.lazy import cached_property
 
 # Combinations with a smaller singular value keep too few digits to be of use.
 _DEPENDENT = 1e-9

@@ -12,11 +12,16 @@ from xcviz.radial.grid import ORDER, Array, Grid
 ORBITAL_DEGREE = 7
 
 
+def knots(grid: Grid, panels: int) -> Array:
+    """The panel edges, thinned at the nucleus, where orbitals are close to polynomials."""
+    return np.delete(grid.edges[: panels + 1], range(1, min(panels, 14), 2))
+
+
 def splines(grid: Grid, panels: int, degree: int, order: int = 0) -> Array:
     """One derivative of the splines, one a row, on the first panels of the grid and zero beyond."""
-    knots = np.pad(grid.edges[: panels + 1], degree, mode="edge")
-    spline = BSpline(knots, np.eye(panels + degree), degree)
-    table = np.zeros((panels + degree, len(grid.r)))
+    edges = knots(grid, panels)
+    spline = BSpline(np.pad(edges, degree, mode="edge"), np.eye(len(edges) - 1 + degree), degree)
+    table = np.zeros((len(spline.c), len(grid.r)))
     table[:, : panels * ORDER] = spline(grid.r[: panels * ORDER], order).T
     return table
 
@@ -29,15 +34,18 @@ class OrbitalElements:
     """
 
     grid: Grid
+    panels: int
     values: Array
     slopes: Array
     bare: Array
 
     def matrix(self, potential: Array) -> Array:
-        return (self.values * (potential * self.grid.dr)[..., None, :]) @ self.values.T
+        values = self.values[:, : self.panels * ORDER]
+        weighted = values * (potential * self.grid.dr)[..., None, : values.shape[1]]
+        return (weighted.reshape(-1, values.shape[1]) @ values.T).reshape(*weighted.shape[:-1], -1)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def orbital_elements(grid: Grid, panels: int) -> OrbitalElements:
     values, slopes = (splines(grid, panels, ORBITAL_DEGREE, order)[1:-1] for order in (0, 1))
     # Symmetric orthonormalisation keeps each function local, and with it the digits of a tail.
@@ -47,5 +55,7 @@ def orbital_elements(grid: Grid, panels: int) -> OrbitalElements:
     values, slopes = transform @ values, transform @ slopes
     kinetic = (slopes * grid.dr) @ slopes.T / 2
     potentials = [n * (n + 1) / (2 * grid.r**2) - grid.charge / grid.r for n in range(4)]
-    bare = np.array([kinetic + (values * potential * grid.dr) @ values.T for potential in potentials])
-    return OrbitalElements(grid, values, slopes, bare)
+    bare = np.array(
+        [kinetic + (values * potential * grid.dr) @ values.T for potential in potentials]
+    )
+    return OrbitalElements(grid, panels, values, slopes, bare)

@@ -104,12 +104,14 @@ def labelled(
 ) -> xr.Dataset:
     """A Dataset with units, long names and provenance. A bare 1D array lies along r."""
 
-    def entry(name: str, value: Any) -> xr.Variable:
+    def entry(name: str, value: Any) -> tuple[Any, Any, dict[str, str]]:
         dims, data = value if isinstance(value, tuple) else (("r",) * np.ndim(value), value)
-        return xr.Variable(dims, data, _attributes(name))
+        return dims, data, _attributes(name)
 
-    coordinates = {"r": grid.r, "weight": grid.weight} if grid else {}
-    coordinates |= {name: ((name,) * np.ndim(value), value) for name, value in (coords or {}).items()}  # type: ignore[misc]
+    coordinates: dict[str, Any] = {"r": grid.r.copy(), "weight": grid.weight.copy()} if grid else {}
+    coordinates |= {
+        name: ((name,) * np.ndim(value), value) for name, value in (coords or {}).items()
+    }
     return xr.Dataset(
         {name: entry(name, value) for name, value in variables.items()},
         {name: entry(name, value) for name, value in coordinates.items()},

@@ -48,7 +48,9 @@ def _seal(digest: str, dataset: xr.Dataset) -> str:
     checksum = 0
     for name in sorted(map(str, dataset.variables)):
         if dataset.variables[name].dtype.kind == "f":
-            checksum = zlib.crc32(np.ascontiguousarray(dataset.variables[name].values).data, checksum)
+            checksum = zlib.crc32(
+                np.ascontiguousarray(dataset.variables[name].values).data, checksum
+            )
     return f"{digest}-{checksum:08x}"
 
 

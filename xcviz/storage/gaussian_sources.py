@@ -14,20 +14,40 @@ from xcviz.radial.shells import nuclear_charge, symbol
 from xcviz.storage.tables import Upload
 from xcviz.storage.text_tables import decode
 
-_SIGNATURES = {"molden": r"(?i)\[molden format\]", "fchk": r"(?m)^Number of atoms +I", "wfx": r"<Number of Nuclei>|<Keywords>"}
+_SIGNATURES = {
+    "molden": r"(?i)\[molden format\]",
+    "fchk": r"(?m)^Number of atoms +I",
+    "wfx": r"<Number of Nuclei>|<Keywords>",
+}
 _COMMON_BASES = (
-    *(f"{aug}cc-p{core}V{size}Z" for aug in ("", "aug-") for core in ("", "C", "wC") for size in "DTQ5"),
-    *(f"def2-{size}" for size in ("SVP", "SVPD", "TZVP", "TZVPP", "TZVPPD", "QZVP", "QZVPP", "QZVPPD")),
-    *(f"{core}{extra}" for core in ("6-31", "6-311") for extra in ("G", "G*", "G**", "+G*", "++G**")),
+    *(
+        f"{aug}cc-p{core}V{size}Z"
+        for aug in ("", "aug-")
+        for core in ("", "C", "wC")
+        for size in "DTQ5"
+    ),
+    *(
+        f"def2-{size}"
+        for size in ("SVP", "SVPD", "TZVP", "TZVPP", "TZVPPD", "QZVP", "QZVPP", "QZVPPD")
+    ),
+    *(
+        f"{core}{extra}"
+        for core in ("6-31", "6-311")
+        for extra in ("G", "G*", "G**", "+G*", "++G**")
+    ),
     *("3-21G", "STO-3G"),
 )
 
 
 def _require_bare_atom(nuclei: int, pseudopotential: bool) -> None:
     if nuclei != 1:
-        raise ValueError(f"This is a molecule with {nuclei} centres; xcviz inverts single atoms and ions.")
+        raise ValueError(
+            f"This is a molecule with {nuclei} centres; xcviz inverts single atoms and ions."
+        )
     if pseudopotential:
-        raise ValueError("This calculation uses a pseudopotential; xcviz needs the all-electron density.")
+        raise ValueError(
+            "This calculation uses a pseudopotential; xcviz needs the all-electron density."
+        )
 
 
 def is_pyscf(source: Any) -> bool:
@@ -49,7 +69,9 @@ def _density_matrix(source: Any) -> Array:
 
     name = type(source).__name__
     if not hasattr(source, "make_rdm1"):
-        raise ValueError(f"A PySCF {name} has no density. Give a finished calculation, or (Mole, density matrix).")
+        raise ValueError(
+            f"A PySCF {name} has no density. Give a finished calculation, or (Mole, density matrix)."
+        )
     if not getattr(source, "converged", True):
         raise ValueError(f"The PySCF {name} calculation has not been run, or has not converged.")
     if isinstance(source, scf.hf.SCF | mcscf.casci.CASBase):
@@ -57,7 +79,9 @@ def _density_matrix(source: Any) -> Array:
     try:
         return np.asarray(source.make_rdm1(ao_repr=True))
     except TypeError:
-        raise ValueError(f"Cannot take the density of a PySCF {name}. Give (Mole, density matrix).") from None
+        raise ValueError(
+            f"Cannot take the density of a PySCF {name}. Give (Mole, density matrix)."
+        ) from None
 
 
 def from_pyscf(source: Any) -> GaussianAtom:
@@ -68,22 +92,35 @@ def from_pyscf(source: Any) -> GaussianAtom:
     if not hasattr(molecule, "atom_charges") or hasattr(molecule, "lattice_vectors"):
         raise ValueError("Give a PySCF calculation of one atom, or (Mole, density matrix).")
     _require_bare_atom(molecule.natm, bool(molecule.has_ecp()))
-    matrix, size = np.real(np.asarray(source[1]) if paired else _density_matrix(source)), molecule.nao
+    matrix, size = (
+        np.real(np.asarray(source[1]) if paired else _density_matrix(source)),
+        molecule.nao,
+    )
     if matrix.shape == (2 * size, 2 * size):
         matrix = matrix[:size, :size] + matrix[size:, size:]
     if matrix.shape not in ((size, size), (2, size, size)) or not np.isfinite(matrix).all():
-        raise ValueError(f"The density matrix must be finite, of shape ({size}, {size}) or (2, {size}, {size}).")
+        raise ValueError(
+            f"The density matrix must be finite, of shape ({size}, {size}) or (2, {size}, {size})."
+        )
     matrix = matrix.reshape(-1, size, size).sum(axis=0)
 
     def density(points: Array) -> Array:
         functions = molecule.eval_gto("GTOval", points + molecule.atom_coord(0))
         return ((functions @ matrix) * functions).sum(axis=1)
 
-    atom = GaussianAtom(nuclear_charge(int(molecule.atom_charge(0))), density, _contractions(molecule, molecule.cart))
-    atom.notes.append(f"Averaged the PySCF {'density matrix' if paired else type(source).__name__} over all directions.")
+    atom = GaussianAtom(
+        nuclear_charge(int(molecule.atom_charge(0))),
+        density,
+        _contractions(molecule, molecule.cart),
+    )
+    atom.notes.append(
+        f"Averaged the PySCF {'density matrix' if paired else type(source).__name__} over all directions."
+    )
     if isinstance(source, scf.hf.SCF):
         levels, filled = np.asarray(source.mo_energy), np.asarray(source.mo_occ) > 1e-6
-        levels = getattr(source.mo_energy, "mo_ea", levels)  # ROHF's own levels are averages over spin
+        levels = getattr(
+            source.mo_energy, "mo_ea", levels
+        )  # ROHF's own levels are averages over spin
         atom.homo = float(levels[filled].max())
         if isinstance(source, dft.KohnShamDFT):  # only long-range exact exchange reaches infinity
             atom.hole = float(source._numint.rsh_and_hybrid_coeff(source.xc)[1])
@@ -92,15 +129,30 @@ def from_pyscf(source: Any) -> GaussianAtom:
 
 def wavefunction_format(upload: Upload) -> str | None:
     head = upload.content[:8000].replace(b"\0", b"").decode("latin-1")
-    return next((name for name, pattern in _SIGNATURES.items() if re.search(pattern, head.replace("\r", "\n"))), None)
+    return next(
+        (
+            name
+            for name, pattern in _SIGNATURES.items()
+            if re.search(pattern, head.replace("\r", "\n"))
+        ),
+        None,
+    )
 
 
-def _recognise(charge: int, primitives: Sequence[Contraction]) -> tuple[str, list[Contraction]] | None:
+def _recognise(
+    charge: int, primitives: Sequence[Contraction]
+) -> tuple[str, list[Contraction]] | None:
     """wfx keeps only primitives, but the correction needs the contractions: find the named basis."""
     from pyscf import gto
 
     def exponents(contractions: Sequence[Contraction]) -> Array:
-        return np.unique([100 * one.angular + np.round(np.log(a), 5) for one in contractions for a in one.exponents])
+        return np.unique(
+            [
+                100 * one.angular + np.round(np.log(a), 5)
+                for one in contractions
+                for a in one.exponents
+            ]
+        )
 
     held = exponents(primitives)
     for name in _COMMON_BASES:
@@ -108,8 +160,12 @@ def _recognise(charge: int, primitives: Sequence[Contraction]) -> tuple[str, lis
             molecule = gto.M(atom=symbol(charge), basis=name, spin=charge % 2, verbose=0)
         except (RuntimeError, KeyError, OSError):
             continue
-        named = _contractions(molecule, cartesian=name in ("6-31G*", "6-31G**", "6-31+G*", "6-31++G**"))
-        if len(exponents(named)) == len(held) and np.allclose(exponents(named), held, rtol=0, atol=1e-4):
+        named = _contractions(
+            molecule, cartesian=name in ("6-31G*", "6-31G**", "6-31+G*", "6-31++G**")
+        )
+        if len(exponents(named)) == len(held) and np.allclose(
+            exponents(named), held, rtol=0, atol=1e-4
+        ):
             return name, named
     return None
 
@@ -123,9 +179,13 @@ def _functions(basis: Any, points: Array) -> Array:
     rows, squares = [], (points**2).sum(axis=1)
     for shell in basis.shells:
         gaussians = np.exp(-np.outer(shell.exponents, squares))
-        for angular, kind, coefficients in zip(shell.angmoms, shell.kinds, shell.coeffs.T, strict=True):
+        for angular, kind, coefficients in zip(
+            shell.angmoms, shell.kinds, shell.coeffs.T, strict=True
+        ):
             cartesian = [
-                (coefficients * gob_cart_normalization(shell.exponents, powers)) @ gaussians * np.prod(points**powers, axis=1)
+                (coefficients * gob_cart_normalization(shell.exponents, powers))
+                @ gaussians
+                * np.prod(points**powers, axis=1)
                 for powers in iter_cart_alphabet(angular)
             ]
             rows.append(tfs[angular] @ cartesian if kind == "p" else np.array(cartesian))
@@ -161,14 +221,20 @@ def from_file(upload: Upload, kind: str) -> GaussianAtom:
     contractions = [
         Contraction(int(angular), shell.exponents, coefficients, shape == "c")
         for shell in data.obasis.shells
-        for angular, shape, coefficients in zip(shell.angmoms, shell.kinds, shell.coeffs.T, strict=True)
+        for angular, shape, coefficients in zip(
+            shell.angmoms, shell.kinds, shell.coeffs.T, strict=True
+        )
     ]
     atom = GaussianAtom(nuclear_charge(int(data.atnums[0])), density, contractions)
-    atom.notes.append(f"Averaged the {'correlated density' if stored else 'orbitals'} of the {kind} file over all directions.")
+    atom.notes.append(
+        f"Averaged the {'correlated density' if stored else 'orbitals'} of the {kind} file over all directions."
+    )
     if kind == "wfx":
         if recognised := _recognise(atom.charge, contractions):
             atom.contractions = recognised[1]
-            atom.notes.append(f"The primitives are those of {recognised[0]}, whose contractions are assumed.")
+            atom.notes.append(
+                f"The primitives are those of {recognised[0]}, whose contractions are assumed."
+            )
         else:
             atom.warnings.append(
                 "A wfx file keeps no contractions, and this basis was not recognised: the basis "

@@ -66,15 +66,24 @@ def _checksum(path: Path, _stamp: tuple[int, int]) -> int:
 def fingerprint(paths: tuple[Path, ...]) -> str:
     """Identifies the files' contents."""
     stamps = [(path, path.stat()) for path in paths]
-    return "".join(f"{_checksum(path, (stat.st_mtime_ns, stat.st_size)):08x}" for path, stat in stamps)
+    return "".join(
+        f"{_checksum(path, (stat.st_mtime_ns, stat.st_size)):08x}" for path, stat in stamps
+    )
 
 
 def read_reference(path: Path, charge: int, electrons: int, basis: str) -> xr.Dataset:
     reference = netcdf.read(path)
     held = (reference.attrs.get("Z"), reference.attrs.get("basis"), "pair_potential" in reference)
     r = atomic_grid(charge).r
-    if held != (charge, basis, True) or reference.electrons != electrons or reference.r.size != r.size or not np.allclose(reference.r, r):
-        raise netcdf.FormatError(f"{path} is not the {basis} reference of {ion_name(charge, electrons)}.")
+    if (
+        held != (charge, basis, True)
+        or reference.electrons != electrons
+        or reference.r.size != r.size
+        or not np.allclose(reference.r, r)
+    ):
+        raise netcdf.FormatError(
+            f"{path} is not the {basis} reference of {ion_name(charge, electrons)}."
+        )
     return reference
 
 
@@ -85,9 +94,14 @@ def read_exponents(folder: Path, basis: str) -> Exponents:
     try:
         stored = json.loads(path.read_text(encoding="utf-8"))
         version = int(stored["format_version"])
-        series = {ion: [(float(a), float(b), int(n)) for a, b, n in rows] for ion, rows in stored["series"].items()}
+        series = {
+            ion: [(float(a), float(b), int(n)) for a, b, n in rows]
+            for ion, rows in stored["series"].items()
+        }
     except (ValueError, KeyError, TypeError, AttributeError) as error:
-        raise netcdf.FormatError(f"{path} is damaged; delete it to fit the exponents anew.") from error
+        raise netcdf.FormatError(
+            f"{path} is damaged; delete it to fit the exponents anew."
+        ) from error
     if version > EXPONENTS_VERSION:
         raise netcdf.FormatError(f"{path} comes from a newer xcviz. Upgrade xcviz.")
     return series

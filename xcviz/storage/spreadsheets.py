@@ -20,8 +20,15 @@ def _cell(value: Any) -> Any:
 
 def comment_lines(facts: Mapping[str, Any], mark: str = "#") -> str:
     """A spreadsheet splits even a comment into cells, so none may start like a formula."""
-    lines = (f"{mark} {name}: {line}" for name, value in facts.items() for line in str(value).splitlines())
-    return "".join(re.sub(r"""([,;\t][\s"]*)(?=[=+\-@])""", r"\1'", line).replace('"', "'") + "\n" for line in lines)
+    lines = (
+        f"{mark} {name}: {line}"
+        for name, value in facts.items()
+        for line in str(value).splitlines()
+    )
+    return "".join(
+        re.sub(r"""([,;\t][\s"]*)(?=[=+\-@])""", r"\1'", line).replace('"', "'") + "\n"
+        for line in lines
+    )
 
 
 def to_csv(dataset: xr.Dataset, dimension: str) -> bytes:
@@ -37,12 +44,18 @@ def to_csv(dataset: xr.Dataset, dimension: str) -> bytes:
             columns[f"{variable.attrs.get('quantity', name)}{suffix}{series}"] = variable.values
         elif dimension in variable.dims:
             (other,) = set(variable.dims) - {dimension}
-            columns |= {f"{name}_{key}{suffix}": variable.sel({other: key}).values for key in variable[other].values}
+            columns |= {
+                f"{name}_{key}{suffix}": variable.sel({other: key}).values
+                for key in variable[other].values
+            }
         else:
             facts[str(name)] = " ".join(map(str, np.ravel(variable.values).tolist())) + suffix
     stream = io.StringIO(comment_lines(facts))
     stream.seek(0, io.SEEK_END)
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_cell, columns))
-    writer.writerows(map(_cell, row) for row in zip(*(column.tolist() for column in columns.values()), strict=True))
+    writer.writerows(
+        map(_cell, row)
+        for row in zip(*(column.tolist() for column in columns.values()), strict=True)
+    )
     return stream.getvalue().encode()

@@ -14,7 +14,15 @@ import xarray as xr
 from xcviz.analysis.interpretation import Curve
 from xcviz.radial.grid import Array
 from xcviz.storage import netcdf
-from xcviz.storage.text_tables import MOST_BYTES, MOST_COLUMNS, Table, check_rows, collect, decode, read_text
+from xcviz.storage.text_tables import (
+    MOST_BYTES,
+    MOST_COLUMNS,
+    Table,
+    check_rows,
+    collect,
+    decode,
+    read_text,
+)
 
 Columns = Sequence[int | str]
 RADIUS = r"r|radius|radii|rad|x|dist(ance)?|radial(distance|coordinate|grid)|(r_?)?grid"
@@ -30,7 +38,7 @@ class Upload(NamedTuple):
     content: bytes
 
 
-def _check_size(size: int, what: str) -> None:
+def check_size(size: int, what: str) -> None:
     if size > MOST_BYTES:
         raise ValueError(f"{what} {size / 1e6:,.0f} MB; the limit is {MOST_BYTES // 10**6} MB.")
 
@@ -40,9 +48,9 @@ def load(source: str | Path | Upload) -> Upload:
         path = Path(source).expanduser()
         if not path.is_file():
             raise FileNotFoundError(f"There is no file {str(path)!r}.")
-        _check_size(path.stat().st_size, "The file has")
+        check_size(path.stat().st_size, "The file has")
         source = Upload(path.name, path.read_bytes())
-    _check_size(len(source.content), "The file has")
+    check_size(len(source.content), "The file has")
     if not source.content.strip():
         raise ValueError("The file is empty.")
     return source
@@ -50,25 +58,40 @@ def load(source: str | Path | Upload) -> Upload:
 
 def from_columns(columns: Sequence[Any], names: Sequence[str] = ()) -> Table:
     arrays = [np.asarray(column) for column in columns]
-    if len(arrays) < 2 or any(one.ndim != 1 or len(one) != len(arrays[0]) or one.dtype.kind not in "fiu" for one in arrays):
-        raise ValueError("r and the density must be one-dimensional arrays of real numbers, of one length.")
+    if len(arrays) < 2 or any(
+        one.ndim != 1 or len(one) != len(arrays[0]) or one.dtype.kind not in "fiu" for one in arrays
+    ):
+        raise ValueError(
+            "r and the density must be one-dimensional arrays of real numbers, of one length."
+        )
     check_rows(len(arrays[0]))
     if not len(arrays[0]):
         raise ValueError("The arrays are empty.")
-    return Table(np.column_stack(arrays).astype(float), np.arange(1, len(arrays[0]) + 1), list(names), row_word="row")
+    return Table(
+        np.column_stack(arrays).astype(float),
+        np.arange(1, len(arrays[0]) + 1),
+        list(names),
+        row_word="row",
+    )
 
 
 def _read_array(stream: IO[bytes]) -> Array:
     """Check the declared size before NumPy allocates it, and never unpickle."""
     reader = np.lib.format
     try:
-        header = reader.read_array_header_1_0 if reader.read_magic(stream) == (1, 0) else reader.read_array_header_2_0
+        header = (
+            reader.read_array_header_1_0
+            if reader.read_magic(stream) == (1, 0)
+            else reader.read_array_header_2_0
+        )
         shape, _, dtype = header(stream)
     except Exception as error:  # the header is parsed as Python source, and can fail in any way
         raise ValueError("The NumPy file is damaged.") from error
     if dtype.hasobject:
-        raise ValueError("The NumPy file holds pickled objects, which are never loaded. Save plain numbers.")
-    _check_size(math.prod(shape) * dtype.itemsize, "The array has")
+        raise ValueError(
+            "The NumPy file holds pickled objects, which are never loaded. Save plain numbers."
+        )
+    check_size(math.prod(shape) * dtype.itemsize, "The array has")
     stream.seek(0)
     return reader.read_array(stream, allow_pickle=False)
 
@@ -77,7 +100,9 @@ def from_array(values: Array) -> Table:
     if values.dtype.names:
         return from_columns([values[name] for name in values.dtype.names], values.dtype.names)
     if values.ndim != 2 or min(values.shape) > MOST_COLUMNS:
-        raise ValueError(f"The array has shape {values.shape}; it needs a column of r and one of values.")
+        raise ValueError(
+            f"The array has shape {values.shape}; it needs a column of r and one of values."
+        )
     return from_columns(list(values.T if values.shape[0] > values.shape[1] else values))
 
 
@@ -89,7 +114,10 @@ def _read_workbook(content: bytes) -> Table:
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # a declared size may be false, and rows are padded to it
         cells = (
-            [cell if cell is None or type(cell) in (int, float) else str(cell).replace(",", ".") for cell in row]
+            [
+                cell if cell is None or type(cell) in (int, float) else str(cell).replace(",", ".")
+                for cell in row
+            ]
             for row in sheet.iter_rows(values_only=True)
         )
         try:
@@ -107,7 +135,7 @@ def _read_workbook(content: bytes) -> Table:
 
 def _read_archive(content: bytes) -> Table:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        _check_size(sum(member.file_size for member in archive.infolist()), "Unpacked, the file has")
+        check_size(sum(member.file_size for member in archive.infolist()), "Unpacked, the file has")
         if "xl/workbook.xml" in archive.namelist():
             return _read_workbook(content)
         names = [name for name in archive.namelist() if name.endswith(".npy")][:MOST_COLUMNS]
@@ -127,9 +155,14 @@ def from_dataset(dataset: xr.Dataset) -> Table:
     names = [str(name) for name in dataset.variables if dataset[name].dims == ("r",)]
     if "r" not in names:
         raise ValueError("The netCDF file has no radial grid r.")
-    table = from_columns([dataset[name].values for name in names], [f"{name} [{dataset[name].attrs.get('units', '')}]" for name in names])
+    table = from_columns(
+        [dataset[name].values for name in names],
+        [f"{name} [{dataset[name].attrs.get('units', '')}]" for name in names],
+    )
     scalars = {name: value.item() for name, value in dataset.variables.items() if not value.ndim}
-    table.preamble = "\n".join(f"# {name}: {value}" for name, value in (dataset.attrs | scalars).items())
+    table.preamble = "\n".join(
+        f"# {name}: {value}" for name, value in (dataset.attrs | scalars).items()
+    )
     return table
 
 
@@ -172,28 +205,62 @@ def pick_curve(table: Table, wanted: str, columns: Columns | None = None) -> Cur
     values = table.values
     if columns is not None:
         if isinstance(columns, str) or len(columns) != 2:
-            raise ValueError("Give two columns, r and then the values, by name or by number from 1.")
+            raise ValueError(
+                "Give two columns, r and then the values, by name or by number from 1."
+            )
         radius, value = (_chosen(table, column) for column in columns)
     else:
-        numeric = [index for index in range(values.shape[1]) if np.isnan(values[:, index]).mean() < 0.5]
+        numeric = [
+            index for index in range(values.shape[1]) if np.isnan(values[:, index]).mean() < 0.5
+        ]
         if len(numeric) > 2 and np.all(np.abs(np.diff(values[:, numeric[0]])) == 1):
             numeric.pop(0)  # a row counter
         if len(numeric) < 2:
-            raise ValueError("The table needs two columns of numbers, r and the values; one is mostly NaN or text.")
+            raise ValueError(
+                "The table needs two columns of numbers, r and the values; one is mostly NaN or text."
+            )
         bare = dict(enumerate(map(_bare, table.names)))
         radius = next((i for i in numeric if re.fullmatch(RADIUS, bare.get(i, ""))), numeric[0])
         others = sorted((i for i in numeric if i != radius), key=lambda i: (i < radius, i))
         named = [i for i in others if re.fullmatch(wanted, bare.get(i, ""))]
         value = min(named, key=lambda i: len(bare[i]) == 1) if named else others[0]
-        spins = [bare[i] for i in others if re.search(r"up$|down$|dn$|alpha|beta|_[ab]$", bare.get(i, ""))]
-        if not named and (spins or (len(others) > 1 and re.fullmatch(f"{DENSITY}|{POTENTIAL}|weight", bare.get(value, "")))):
-            raise ValueError(f"Cannot tell which of the columns {table.names} to read (a density must be the total). Set the columns.")
+        spins = [
+            bare[i]
+            for i in others
+            if re.search(r"up$|down$|dn$|alpha|beta|_[ab]$", bare.get(i, ""))
+        ]
+        if not named and (
+            spins
+            or (
+                len(others) > 1
+                and re.fullmatch(f"{DENSITY}|{POTENTIAL}|weight", bare.get(value, ""))
+            )
+        ):
+            raise ValueError(
+                f"Cannot tell which of the columns {table.names} to read (a density must be the total). Set the columns."
+            )
 
     headers = [table.names[i] if i < len(table.names) else "" for i in (radius, value)]
-    shown = [f"column {i + 1}" + (f" ({name[:60]})" if name else "") for i, name in zip((radius, value), headers, strict=True)]
+    shown = [
+        f"column {i + 1}" + (f" ({name[:60]})" if name else "")
+        for i, name in zip((radius, value), headers, strict=True)
+    ]
     found = {name: re.search(rf"(?m)^\W*{name}: *([\w.+-]+)", table.preamble) for name in _FACTS}
-    facts = {name: match[1] for name, match in found.items() if match and "xcviz_version" in table.preamble}
+    facts = {
+        name: match[1]
+        for name, match in found.items()
+        if match and "xcviz_version" in table.preamble
+    }
     if match := re.search(r"\bZ ?= ?(\d{1,2})\b", table.preamble):
         facts.setdefault("element", match[1])
     notes = [*table.notes, f"r is {shown[0]}, and the values are {shown[1]}."]
-    return Curve(values[:, radius], values[:, value], table.rows, headers[0], headers[1], facts, notes, table.row_word)
+    return Curve(
+        values[:, radius],
+        values[:, value],
+        table.rows,
+        headers[0],
+        headers[1],
+        facts,
+        notes,
+        table.row_word,
+    )

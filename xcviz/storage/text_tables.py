@@ -17,9 +17,23 @@ from xcviz.radial.grid import Array
 
 MOST_BYTES, MOST_ROWS, MOST_COLUMNS = 50_000_000, 1_000_000, 200
 _COMMENTS = ("#", "!", "%", "//", "@", "&")
-_NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=\.\d)([+-]\d{3})|([+-]\d{3}))?", re.IGNORECASE)
+_NUMBER = re.compile(
+    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=\.\d)([+-]\d{3})|([+-]\d{3}))?",
+    re.IGNORECASE,
+)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ,.'’]\d{3})+(?!\d)")
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
+_PLAIN = str.maketrans(
+    {
+        "−": "-",
+        "–": "-",
+        "\xa0": " ",
+        "\u202f": " ",
+        "\u2009": " ",
+        "\ufeff": "",
+        "\u200b": "",
+        "\x1a": "",
+    }
+)
 _DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", None: "spaces"}
 
 
@@ -42,7 +56,12 @@ def check_rows(count: int) -> None:
 
 def decode(content: bytes) -> str:
     """Only headers can hold other characters than ASCII, so a wrong code page changes no number."""
-    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+    marks = {
+        codecs.BOM_UTF32_LE: "utf-32",
+        codecs.BOM_UTF32_BE: "utf-32",
+        codecs.BOM_UTF16_LE: "utf-16",
+        codecs.BOM_UTF16_BE: "utf-16",
+    }
     head = content[:4000]
     encoding = next((name for mark, name in marks.items() if head.startswith(mark)), "utf-8")
     for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
@@ -109,11 +128,17 @@ def _header_cells(line: str, delimiter: str | None) -> list[str]:
         return [cell.strip().strip('"') for cell in cells]
     # Units in brackets, and the factors of 4 pi r^2 rho, belong to one name.
     line = re.sub(r"(?i)(4 ?(?:pi|π)) ?(r\S{0,2}[2²]) ", r"\1\2", line)
-    names = re.findall(r'"[^"]*"|(?:[^\s(\[]|[(\[][^)\]]{0,40}[)\]])+(?: [(\[][^)\]]{0,40}[)\]])?', line[:5000])
+    names = re.findall(
+        r'"[^"]*"|(?:[^\s(\[]|[(\[][^)\]]{0,40}[)\]])+(?: [(\[][^)\]]{0,40}[)\]])?', line[:5000]
+    )
     return [name.strip('",') for name in names]
 
 
-def collect(rows: Iterable[tuple[int, Sequence[object]]], decimal: str, header: Callable[[Sequence[object]], list[str]]) -> Table:
+def collect(
+    rows: Iterable[tuple[int, Sequence[object]]],
+    decimal: str,
+    header: Callable[[Sequence[object]], list[str]],
+) -> Table:
     """The block of numeric rows. Text above it is its preamble; text within it is an error."""
     numbers, widths, lines = array("d"), array("q"), array("q")
     above: list[Sequence[object]] = []
@@ -124,17 +149,26 @@ def collect(rows: Iterable[tuple[int, Sequence[object]]], decimal: str, header: 
         if not found and not any(str(cell).strip() for cell in cells if cell is not None):
             continue
         if found < 2:
-            if len(lines) < 3:  # numbers in a title, or a count of the rows
+            # What came before may be numbers in a title; a broken row starts with a number.
+            if len(lines) < 3 and not (
+                lines and parsed[0] is not None and len(parsed) == widths[-1]
+            ):
                 del numbers[:], widths[:], lines[:], above[:-200]
                 above.append(cells)
-            elif not _is_comment(str(cells[0])) and not (stray is None and cells == (above or [None])[-1]):
+            elif not _is_comment(str(cells[0])) and not (
+                stray is None and cells == (above or [None])[-1]
+            ):
                 stray = stray or (line, cells)
             continue
         if stray:
             text = " ".join(str(cell) for cell in stray[1] if cell is not None)[:60]
-            raise ValueError(f"Line {stray[0]} interrupts the table, and is not a row of numbers: {text!r}.")
+            raise ValueError(
+                f"Line {stray[0]} interrupts the table, and is not a row of numbers: {text!r}."
+            )
         if len(parsed) > MOST_COLUMNS or len(numbers) > MOST_BYTES / 2:
-            raise ValueError(f"The table has more than {MOST_COLUMNS} columns or {MOST_BYTES // 2:,} cells.")
+            raise ValueError(
+                f"The table has more than {MOST_COLUMNS} columns or {MOST_BYTES // 2:,} cells."
+            )
         numbers.extend([nan if value is None else value for value in parsed])  # type: ignore[misc]
         widths.append(len(parsed))
         lines.append(line)
@@ -144,25 +178,48 @@ def collect(rows: Iterable[tuple[int, Sequence[object]]], decimal: str, header: 
 
     width, counts = Counter(widths).most_common(1)[0][0], np.array(widths)
     starts, flat = np.cumsum(counts) - counts, np.frombuffer(numbers)
-    values = np.column_stack([np.where(column < counts, flat.take(starts + column, mode="clip"), nan) for column in range(width)])
+    values = np.column_stack(
+        [
+            np.where(column < counts, flat.take(starts + column, mode="clip"), nan)
+            for column in range(width)
+        ]
+    )
     # A title with numbers in it differs from the rows in where its numbers stand.
     usual = np.isnan(values).mean(axis=0) > 0.5
     first = 0
-    while first < min(3, len(values) - 1) and (counts[first] != width or any(isnan(v) for v in values[first, ~usual][:1])):
+    while first < min(3, len(values) - 1) and (
+        counts[first] != width or any(isnan(v) for v in values[first, ~usual][:1])
+    ):
         first += 1
-    candidates = [names for names in map(header, above[::-1]) if any(re.search(r"\w", name) for name in names)]
+    candidates = [
+        names for names in map(header, above[::-1]) if any(re.search(r"\w", name) for name in names)
+    ]
     names = next((names for names in candidates if len(names) >= np.count_nonzero(~usual)), [])
-    if names and len(candidates) > 1 and all(re.fullmatch(r"[(\[].*[)\]]|bohr.*|a\.u\.|Å|angstrom|", name) for name in names):
+    if (
+        names
+        and len(candidates) > 1
+        and all(re.fullmatch(r"[(\[].*[)\]]|bohr.*|a\.u\.|Å|angstrom|", name) for name in names)
+    ):
         names = [f"{name} {unit}" for name, unit in zip(candidates[1], names, strict=False)]
-    preamble = "\n".join(" ".join(str(cell) for cell in cells if cell is not None) for cells in above)
+    preamble = "\n".join(
+        " ".join(str(cell) for cell in cells if cell is not None) for cells in above
+    )
     notes = [f"Ignored the text from line {stray[0]} on."] if stray else []
-    return Table(values[first:], np.array(lines)[first:], names if len(names) <= width else [], preamble, notes)
+    return Table(
+        values[first:],
+        np.array(lines)[first:],
+        names if len(names) <= width else [],
+        preamble,
+        notes,
+    )
 
 
 def read_text(text: str) -> Table:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    check_rows(text.count("\n") // 2 - 1000)
-    content = (line for line in io.StringIO(text) if re.search(r"\d", line) and not _is_comment(line))
+    check_rows(text.count("\n") - text.count("\n\n") - 1000)
+    content = (
+        line for line in io.StringIO(text) if re.search(r"\d", line) and not _is_comment(line)
+    )
     delimiter, decimal = _dialect([line[:5000].strip("\n") for line in islice(content, 300)])
 
     def rows() -> Iterator[tuple[int, Sequence[object]]]:
@@ -177,9 +234,15 @@ def read_text(text: str) -> Table:
 
     def header(cells: Sequence[object]) -> list[str]:
         names = [str(cell).strip().strip('"') for cell in cells]
-        return names if delimiter and len(cells) > 1 else _header_cells(" ".join(map(str, cells)), delimiter)
+        return (
+            names
+            if delimiter and len(cells) > 1
+            else _header_cells(" ".join(map(str, cells)), delimiter)
+        )
 
     table = collect(rows(), decimal, header)
     marks = ", decimal commas" if decimal == "," else ""
-    table.notes.insert(0, f"Read {len(table.rows)} rows separated by {_DELIMITERS[delimiter]}{marks}.")
+    table.notes.insert(
+        0, f"Read {len(table.rows)} rows separated by {_DELIMITERS[delimiter]}{marks}."
+    )
     return table

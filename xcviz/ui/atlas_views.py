@@ -4,18 +4,26 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import panel_material_ui as pmui
+import panel as pn
 
 from xcviz import atlas
 from xcviz.plots.common import METHOD_NAMES
 from xcviz.radial.shells import symbol
-from xcviz.ui.controls import COMPACT, decade_slider, row
+from xcviz.ui.components import block, text
+from xcviz.ui.controls import decade_slider, row, widget
 from xcviz.ui.view import View
 
 
-def _other_atoms(view: View) -> Any:
-    options = [symbol(charge) for charge in atlas.charges()]
-    return view.bindings.setting(pmui.MultiChoice(label="Overlay atoms", options=options, **COMPACT), "other_atoms")
+def _overlays(view: View, setting: str, options: Any, width: int) -> Any:
+    return view.bindings.setting(
+        widget("CheckButtonGroup", options=options, css_classes=["chips"], width=width), setting
+    )
+
+
+def _other_atoms(view: View) -> list[Any]:
+    symbols = [symbol(charge) for charge in atlas.charges()]
+    label = text(block("caption", "Overlay"), sizing_mode=None, width=46, margin=(7, 0, 0, 8))
+    return [label, _overlays(view, "other_atoms", symbols, 34 * len(symbols))]
 
 
 class PotentialView(View):
@@ -23,12 +31,24 @@ class PotentialView(View):
     intro = r"The exact $v_\mathrm{xc}$ at every electron count $N$. It jumps at each integer, and far out it falls as $-q/r$, where $q$ is the part of the last electron that is present."
 
     def layout(self) -> Sequence[Any]:
-        methods = pmui.MultiChoice(label="Overlay methods", options={name: method for method, name in METHOD_NAMES.items()}, **COMPACT)
-        extent = pmui.Select(label="Surface", options={"Whole path": "path", "Around the last step": "step"}, **COMPACT)
+        methods = _overlays(
+            self, "other_methods", {name: method for method, name in METHOD_NAMES.items()}, 310
+        )
+        extent = widget(
+            "RadioButtonGroup",
+            options={"Whole path": "path", "Last step": "step"},
+            css_classes=["chips"],
+            width=170,
+        )
         return [
-            row(self.bindings.setting(extent, "surface"), self.bindings.setting(methods, "other_methods"), _other_atoms(self)),
-            self.row("surface", "potential", height=370),
-            self.row("density", "levels", height=260),
+            row(
+                self.bindings.setting(extent, "surface"),
+                pn.layout.HSpacer(),
+                *_other_atoms(self),
+                methods,
+            ),
+            self.row("surface", "potential", height=400),
+            self.row("density", "levels", height=250),
         ]
 
 
@@ -38,20 +58,24 @@ class StepView(View):
 
     def layout(self) -> Sequence[Any]:
         integer = self.bindings.bind(
-            pmui.Select(label="Integer M", **COMPACT | {"sizing_mode": "fixed", "width": 140}),
+            widget("Select", "Integer M", width=110),
             lambda s: {"options": list(range(1, s.most)), "value": s.integer},
             lambda value: {"electrons": value},
         )
-        share = self.bindings.bind(
-            decade_slider("q", -6, 0),
-            lambda s: {"value": math.log10(s.q), "label": f"q = {s.q:.2g}"},
+        share, ticks = decade_slider("q", -6, 0)
+        self.bindings.bind(
+            share,
+            lambda s: {"value": math.log10(s.q), "label": f"q = {s.q:.2g}, the fraction added"},
             lambda power: {"q": float(f"{10**power:.2g}")},
         )
         return [
-            row(integer, share),
-            self.row("step", "step-difference", height=330),
-            self.row("energy", "energy-error", height=260),
-            self.row("step-energy", "total-ionization", height=280),
+            row(
+                integer,
+                pn.Column(share, ticks, sizing_mode="stretch_width", max_width=560, margin=0),
+            ),
+            self.row("step", "step-difference", height=370),
+            self.row("energy", "energy-error", height=310),
+            self.row("step-energy", "total-ionization", height=340),
         ]
 
 
@@ -60,7 +84,10 @@ class LambdaView(View):
     intro = r"The paper's orbital fit trades density error against kinetic energy with a weight $\lambda$. The finite-element potential is its limit as $\lambda$ vanishes."
 
     def layout(self) -> Sequence[Any]:
-        return [self.row("lambda", "lambda-nucleus", height=300), self.row("lambda-error", "lambda-residual", "lambda-kinetic", height=190)]
+        return [
+            self.row("lambda", "lambda-nucleus", height=370),
+            self.row("lambda-error", "lambda-residual", "lambda-kinetic", height=280),
+        ]
 
 
 class EnergyDensityView(View):
@@ -68,18 +95,34 @@ class EnergyDensityView(View):
     intro = r"$e_\mathrm{xc}$ sums $v_\mathrm{xc}$ over the path that adds electrons one by one. An energy density is fixed only up to its gauge: ours is the path's and a functional's is its own, so only their integrals must agree. Draw a lasso in any plot to mark the same points in all."
 
     def layout(self) -> Sequence[Any]:
-        clear = pmui.Button(label="Clear the lasso", variant="outlined", size="small", height=40, margin=6, on_click=lambda _: self.state.update(marked=()))
+        clear = widget(
+            "Button",
+            "Clear the lasso",
+            width=130,
+            css_classes=["chips"],
+            on_click=lambda _: self.state.update(marked=()),
+        )
         return [
-            row(_other_atoms(self), self.bindings.follow(clear, lambda s: {"disabled": not s.marked})),
-            self.row("energy-density", "log-density", height=290),
-            self.row("map-exact", "map-functional", height=290),
-            self.row("intervals", "enhancement", height=290),
+            row(
+                *_other_atoms(self),
+                self.bindings.follow(clear, lambda s: {"disabled": not s.marked}),
+            ),
+            self.row("energy-density", "log-density", height=330),
+            self.row("map-exact", "map-functional", height=330),
+            self.row("intervals", "enhancement", height=330),
         ]
 
 
 class AccuracyView(View):
     title = "Accuracy"
-    intro = "Exact conditions that every potential here must meet, and the paper's tables beside ours."
+    intro = (
+        "Exact conditions that every potential here must meet, and the paper's tables beside ours."
+    )
 
     def layout(self) -> Sequence[Any]:
-        return [self.row("virial-table"), self.row("density-difference", "round-trip", height=280), self.row("path-table"), self.row("basis-table")]
+        return [
+            self.row("virial-table"),
+            self.row("density-difference", "round-trip", height=350),
+            self.row("path-table"),
+            self.row("basis-table"),
+        ]

@@ -1,87 +1,105 @@
-"""Small browser components, and the styles of our own text."""
+"""Styled text, the two themes, and the small browser components in `assets`."""
 
+import base64
 import html
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 import param
-from panel.custom import Child, JSComponent
+from panel.custom import JSComponent
+from panel.io.resources import DIST_DIR
 
-STYLE = """
-:host { font-family: Roboto, Helvetica, Arial, sans-serif; font-size: 13px; line-height: 1.4; }
-sub, sup { line-height: 0; }
-.title { font-size: 15px; font-weight: 500; white-space: nowrap; }
-.caption { font-size: 12px; opacity: 0.72; }
-.intro { font-size: 14px; opacity: 0.85; }
-.message { padding: 8px 12px; border-left: 3px solid #E69F00; background: #E69F0022; overflow-wrap: anywhere; }
-.waiting { padding: 8px 0; opacity: 0.72; animation: pulse 1.2s infinite alternate; }
-@keyframes pulse { to { opacity: 0.3; } }
-ul { margin: 4px 0; padding-left: 18px; overflow-wrap: anywhere; }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
-th, td { padding: 4px 8px; text-align: right; border-bottom: 1px solid #8a8f9833; }
-th { font-weight: 500; border-bottom-color: #8a8f98; }
-th:first-child, td:first-child { text-align: left; }
-tr[data-key] { cursor: pointer; }
-tr[data-key]:hover { background: #8a8f9822; }
-tr.current { background: #1B7FC42e; }
-"""
+from xcviz.plots.layers import ink
+from xcviz.storage.tables import Upload, check_size
+from xcviz.storage.text_tables import MOST_BYTES
+
+
+def asset(name: str) -> str:
+    return (Path(__file__).parent / "assets" / name).read_text(encoding="utf-8")
+
+
+_TEXT_STYLE = asset("text.css")
+_COLOURS = {  # light, dark
+    "--page": ("#f4f6f8", "#121417"),
+    "--card": ("#ffffff", "#1b1e23"),
+    "--ink": (ink(False), ink(True)),
+    "--faint": ("#5d6670", "#9da5b0"),
+    "--rule": ("#d9dee4", "#363b43"),
+    "--accent": ("#1668a6", "#6db6ee"),
+    "--chosen": ("#e3eff9", "#21364a"),
+    "--warning": ("#fdf3dc", "#3a2f14"),
+}
+# Plotly's own rules go to the page's head, out of a component's reach.
+_PLOTLY_STYLE = ".main-svg { position: absolute; top: 0; left: 0; pointer-events: none; }"
+
+
+def theme(name: str) -> dict[str, str]:
+    """CSS variables, which every component inherits."""
+    colours = {variable: pair[name == "dark"] for variable, pair in _COLOURS.items()}
+    return colours | {
+        "--face": "system-ui, sans-serif",
+        "background": "var(--page)",
+        "color-scheme": name,
+    }
 
 
 def text(markup: str = "", **options: Any) -> pn.pane.HTML:
-    options = {"sizing_mode": "stretch_width", "margin": 0} | options
-    return pn.pane.HTML(markup, stylesheets=[STYLE], disable_math=True, **options)
+    return pn.pane.HTML(
+        markup,
+        stylesheets=[_TEXT_STYLE],
+        disable_math=True,
+        **{"sizing_mode": "stretch_width", "margin": 0} | options,
+    )
 
 
 def block(kind: str, plain: str) -> str:
     """Plain text, which may be a user's, as one styled block."""
-    return f'<div class="{kind}">{html.escape(plain).replace(chr(10), "<br>")}</div>' if plain else ""
+    return (
+        f'<div class="{kind}">{html.escape(plain).replace(chr(10), "<br>")}</div>' if plain else ""
+    )
 
 
-class Rows(JSComponent):
-    """Shows a table of ours, and reports the `data-key` of the row that is clicked."""
+class _Talking(JSComponent):
+    """A component whose messages go to `receive`."""
 
-    markup = param.String("")
-    _stylesheets = [STYLE]
-    _esm = """
-    export function render({model}) {
-      const box = document.createElement("div")
-      box.style.overflowX = "auto"
-      const draw = () => { box.innerHTML = model.markup }
-      const choose = (event) => {
-        const row = event.target.closest("tr[data-key]")
-        if (row && (event.type === "click" || event.key === "Enter")) model.send_msg(row.dataset.key)
-      }
-      box.addEventListener("click", choose)
-      box.addEventListener("keydown", choose)
-      model.on("markup", draw)
-      draw()
-      return box
-    }
-    """
-    chosen = param.String("")
+    def __init__(self, receive: Callable[[Any], Any], **params: Any) -> None:
+        super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
+        self._receive = receive
 
     def _handle_msg(self, data: Any) -> None:
-        self.param.update(chosen="")
-        self.chosen = str(data)
+        self._receive(data)
 
 
-class StillClicks(JSComponent):
-    """Counts the clicks on its child during which the pointer stayed still.
+class Rows(_Talking):
+    markup = param.String("")
+    _esm, _stylesheets = asset("rows.js"), [_TEXT_STYLE]
 
-    Plotly reports the start of a rotation as a click too.
-    """
 
-    child = Child()
-    clicks = param.Integer(0)
-    _esm = """
-    export function render({model}) {
-      const box = document.createElement("div")
-      let start = [0, 0]
-      box.append(model.get_child("child"))
-      box.addEventListener("pointerdown", (event) => { start = [event.clientX, event.clientY] }, true)
-      box.addEventListener("pointerup", (event) => {
-        if (Math.hypot(event.clientX - start[0], event.clientY - start[1]) < 4) model.clicks += 1
-      }, true)
-      return box
-    }
-    """
+class SurfacePlot(_Talking):
+    figure, marker = param.Dict({}), param.Dict({})
+    source = param.String(
+        f"static/extensions/panel/{max(DIST_DIR.glob('bundled/plotlyplot/plotly-*.js')).relative_to(DIST_DIR).as_posix()}"
+    )
+    _esm, _stylesheets = asset("surface.js"), [_PLOTLY_STYLE]
+
+
+class Uploader(_Talking):
+    """Hands on a whole file as an `Upload`, or a ValueError if it is too large."""
+
+    caption, limit = param.String(""), param.Integer(MOST_BYTES)
+    _esm, _stylesheets = asset("upload.js"), [_TEXT_STYLE]
+    _content = b""
+
+    def _handle_msg(self, data: Any) -> None:
+        self._content = (self._content if data["start"] else b"") + base64.b64decode(data["piece"])
+        try:
+            check_size(max(data["size"], len(self._content)), f"{data['name']} has")
+        except ValueError as error:
+            self._content = b""
+            self._receive(error)
+            return
+        if len(self._content) == data["size"]:
+            content, self._content = self._content, b""
+            self._receive(Upload(str(data["name"]), content))

@@ -1,15 +1,28 @@
 """Widgets that follow the state and change it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import panel as pn
-import panel_material_ui as pmui
 
 from xcviz.plots.selection import Selection
+from xcviz.ui.components import asset, text
 from xcviz.ui.state import State
 
-COMPACT: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 6)}
+_STYLE = asset("widgets.css")
+
+
+def widget(kind: str, label: str = "", **options: Any) -> Any:
+    """One of Panel's widgets by its class name, in our style."""
+    sizing = {"sizing_mode": None if "width" in options else "stretch_width", "margin": (3, 6)}
+    return getattr(pn.widgets, kind)(label=label, stylesheets=[_STYLE], **sizing | options)
+
+
+def snap(electrons: float, most: int, reach: float) -> float:
+    """Within `reach` of an integer, the integer."""
+    nearest = round(electrons)
+    close = nearest and abs(electrons - nearest) <= reach
+    return min(max(float(nearest) if close else round(electrons, 3), 0.01), most)
 
 
 class Bindings:
@@ -20,28 +33,33 @@ class Bindings:
         self.followers: list[Callable[[], None]] = []
         self.watcher = state.param.watch(self._sync, "selection")
 
-    def follow(self, widget: Any, shows: Callable[[Selection], dict[str, Any]]) -> Any:
+    def follow(self, control: Any, shows: Callable[[Selection], dict[str, Any]]) -> Any:
         """Keep parameters of the widget equal to what `shows` gives."""
-        self.followers.append(lambda: widget.param.update(**shows(self.state.selection)))
+        self.followers.append(lambda: control.param.update(**shows(self.state.selection)))
         self.followers[-1]()
-        return widget
+        return control
 
-    def bind(self, widget: Any, shows: Callable[[Selection], dict[str, Any]], asks: Callable[[Any], dict[str, Any]]) -> Any:
+    def bind(
+        self,
+        control: Any,
+        shows: Callable[[Selection], dict[str, Any]],
+        asks: Callable[[Any], dict[str, Any]],
+    ) -> Any:
         def changed(event: Any) -> None:
             if not self.syncing and not self.state.update(**asks(event.new)):
                 self._sync()
 
-        self.follow(widget, shows).param.watch(changed, "value")
-        return widget
+        self.follow(control, shows).param.watch(changed, "value")
+        return control
 
-    def setting(self, widget: Any, name: str) -> Any:
+    def setting(self, control: Any, name: str) -> Any:
         """For a widget whose value is one setting as it stands."""
-        many = isinstance(widget, pmui.MultiChoice)
+        many = isinstance(control, pn.widgets.CheckButtonGroup)
 
         def shows(selection: Selection) -> dict[str, Any]:
             return {"value": list(getattr(selection, name)) if many else getattr(selection, name)}
 
-        return self.bind(widget, shows, lambda value: {name: value})
+        return self.bind(control, shows, lambda value: {name: value})
 
     def _sync(self, _: object = None) -> None:
         self.syncing = True
@@ -59,9 +77,38 @@ def row(*widgets: Any) -> pn.Row:
     return pn.Row(*widgets, sizing_mode="stretch_width", margin=0)
 
 
-def decade_slider(name: str, start: int, end: int) -> pmui.FloatSlider:
+def tick_marks(labels: Iterable[object]) -> str:
+    return (
+        '<div class="ticks">'
+        + "".join(f"<span><div>{label}</div></span>" for label in labels)
+        + "</div>"
+    )
+
+
+def slider(name: str, start: float, end: float, step: float) -> tuple[Any, pn.pane.HTML]:
+    """A slider, and the pane beneath it for its ticks."""
+    options = {
+        "show_value": False,
+        "bar_color": "#3d8fd1",
+        "tooltips": False,
+        "margin": (2, 16, 0, 16),
+        "css_classes": [f"{name}-slider"],
+    }
+    return widget("FloatSlider", start=start, end=end, step=step, value=start, **options), text(
+        margin=(0, 16, 2, 16), height=16
+    )
+
+
+def decade_slider(name: str, start: int, end: int) -> tuple[Any, pn.pane.HTML]:
     """Its value is a base-10 logarithm."""
-    powers = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-    marks = [{"value": n, "label": f"10{str(n).translate(powers)}" if n else "1"} for n in range(start, end + 1)]
-    options = COMPACT | {"margin": (0, 20, 0, 18), "sx": {".MuiSlider-markLabel": {"fontSize": 11, "top": 22}}}
-    return pmui.FloatSlider(start=start, end=end, value=start, step=0.1, marks=marks, show_value=False, tooltips=False, css_classes=[f"{name}-slider"], **options)
+    control, ticks = slider(name, start, end, 0.1)
+    ticks.object = tick_marks(f"10<sup>−{-n}</sup>" if n else "1" for n in range(start, end + 1))
+    return control, ticks
+
+
+def number(entry: str) -> float | str:
+    """What is not a number goes on as it is, to be refused by name."""
+    try:
+        return float(entry.replace(",", "."))
+    except ValueError:
+        return entry

@@ -5,17 +5,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import panel_material_ui as pmui
-
 from xcviz.analysis.interpretation import LENGTH_UNITS
 from xcviz.inversion.methods import FINITE_ELEMENT, SLATER_RKS
 from xcviz.own_density import invert_density, read_potential
 from xcviz.plots.selection import Selection
 from xcviz.radial.shells import SYMBOLS
 from xcviz.storage.tables import Upload
-from xcviz.storage.text_tables import MOST_BYTES
-from xcviz.ui.components import block, text
-from xcviz.ui.controls import COMPACT, row
+from xcviz.ui.cards import FRAME
+from xcviz.ui.components import Uploader, block, text
+from xcviz.ui.controls import row, widget
 from xcviz.ui.state import explain
 from xcviz.ui.view import View
 
@@ -34,10 +32,15 @@ _ENTRIES: dict[str, tuple[str, Callable[[str], Any]]] = {
     "tail_charge": ("q in −q/r", float),
     "smoothing": ("Smoothing factor", float),
 }
-_HELP = (
-    "Upload a radial table of r and ρ (text, .xlsx, .npy, .npz) or a Molden, fchk or wfx file of one atom "
-    "from H to Kr, up to 50 MB. For a table, choose the element. Whatever is left empty is worked out from the file."
-)
+_HELP = """<div class="title">What you can upload</div><ul>
+<li>A table of <i>r</i> and <i>ρ</i>, or 4π<i>r</i>²<i>ρ</i>, in bohr or Å: text with any usual
+separator, .xlsx, .npy, .npz, or an export from here. Choose its element above.</li>
+<li>A Molden, fchk or wfx file of one atom or ion from H to Kr, with all its electrons.</li>
+<li>A second density with one electron more or fewer: the electron count then picks the ensemble
+between the two.</li>
+<li>A table of <i>r</i> and <i>v</i><sub>xc</sub>, drawn as it is.</li></ul>
+<p>Give the ionization energy if you know it, since it fixes the potential's constant. Whatever is left
+empty is worked out from the file, and reported here. The limit is 50 MB.</p>"""
 
 
 def _report(selection: Selection) -> dict[str, str]:
@@ -46,7 +49,7 @@ def _report(selection: Selection) -> dict[str, str]:
         items = "".join(f"<li>{html.escape(line)}</li>" for line in result.assumptions.splitlines())
         parts += [block("title", f"Read from {result.source[:60]}"), f"<ul>{items}</ul>"]
         parts.append(block("message", result.attrs.get("warnings", "")))
-    return {"object": "".join(parts) or block("caption", _HELP)}
+    return {"object": "".join(parts) or _HELP}
 
 
 class OwnDensityView(View):
@@ -55,26 +58,50 @@ class OwnDensityView(View):
 
     def layout(self) -> Sequence[Any]:
         self.form = self.state.form  # kept in the state, so that it outlives a change of view
-        fields = [self._field(name, pmui.Select(label=label, options={_DETECT: _DETECT} | options, **COMPACT)) for name, (label, options) in _CHOICES.items()]
-        fields += [self._field(name, pmui.TextInput(label=label, **COMPACT)) for name, (label, _) in _ENTRIES.items()]
-        uploads = [self._upload(name, label) for name, label in (("source", "Density"), ("neighbour", "Neighbouring charge"), ("curve", "Potential to compare"))]
-        clear = pmui.Button(label="Clear", variant="outlined", size="small", height=36, margin=6, on_click=self._clear)
+        fields = [
+            self._field(name, widget("Select", label, options={_DETECT: _DETECT} | options))
+            for name, (label, options) in _CHOICES.items()
+        ]
+        fields += [
+            self._field(name, widget("TextInput", label)) for name, (label, _) in _ENTRIES.items()
+        ]
+        uploads = [
+            self._upload(name, label)
+            for name, label in (
+                ("source", "Upload a density"),
+                ("neighbour", "Add its neighbouring charge"),
+                ("curve", "Upload a potential to compare"),
+            )
+        ]
+        clear = widget("Button", "Clear", width=80, height=33, margin=6, on_click=self._clear)
         self.status = text(margin=(0, 8))
-        report = self.bindings.follow(text(margin=(8, 12), styles={"flex": "1 1 0"}), _report)
-        top, results = self.row("your-potential", height=320), self.row("your-density", "your-diagnostics", height=260)
+        report = self.bindings.follow(
+            text(
+                margin=5, height=400, styles=FRAME | {"padding": "10px 12px", "overflow-y": "auto"}
+            ),
+            _report,
+        )
+        top, results = (
+            self.row("your-potential", height=400),
+            self.row("your-density", "your-diagnostics", height=260),
+        )
         top.append(report)
         self.bindings.follow(results, lambda s: {"visible": s.density is not None})
         return [row(*uploads, clear), row(*fields[:5]), row(*fields[5:]), self.status, top, results]
 
-    def _field(self, name: str, widget: Any) -> Any:
-        widget.value = self.form.get(name, widget.value)
-        widget.param.watch(lambda event: self._enter(name, event.new), "value")
-        return widget
+    def _field(self, name: str, control: Any) -> Any:
+        control.value = self.form.get(name, control.value)
+        control.param.watch(lambda event: self._enter(name, event.new), "value")
+        return control
 
     def _upload(self, name: str, label: str) -> Any:
-        widget = pmui.FileInput(label=label, max_file_size=MOST_BYTES, chunk_size=2**22, variant="contained" if name == "source" else "outlined", css_classes=[f"upload-{name}"], **COMPACT)
-        widget.param.watch(lambda event: event.new is not None and self._enter(name, Upload(str(widget.filename), event.new)), "value", onlychanged=False)
-        return widget
+        def received(upload: Upload | ValueError) -> None:
+            if isinstance(upload, ValueError):
+                self.state.notice = str(upload)
+            else:
+                self._enter(name, upload)
+
+        return Uploader(received, caption=f"{label}…", margin=6, css_classes=[f"upload-{name}"])
 
     def _enter(self, name: str, value: Any) -> None:
         if name == "curve":
@@ -99,16 +126,26 @@ class OwnDensityView(View):
         method, lam = self.form["inverted_with"] = self._settings()
 
         def job() -> Any:
-            arguments = {name: form[name] for name in _CHOICES if form.get(name, _DETECT) != _DETECT}
+            arguments = {
+                name: form[name] for name in _CHOICES if form.get(name, _DETECT) != _DETECT
+            }
             for name, (label, parse) in _ENTRIES.items():
                 if entry := form.get(name, "").strip():
                     try:
-                        arguments[name] = parse(entry.replace(",", ".") if parse is float else entry)
+                        arguments[name] = parse(
+                            entry.replace(",", ".") if parse is float else entry
+                        )
                     except ValueError:
                         raise ValueError(f"{label} must be a number, not {entry!r}.") from None
-            result = invert_density(form["source"], method=method, lam=lam, neighbour=form.get("neighbour"), **arguments)
+            result = invert_density(
+                form["source"], method=method, lam=lam, neighbour=form.get("neighbour"), **arguments
+            )
             # For the Python that reproduces the view.
-            result.encoding["arguments"] = arguments | {"lam": lam} | ({"neighbour": form["neighbour"].name} if "neighbour" in form else {})
+            result.encoding["arguments"] = (
+                arguments
+                | {"lam": lam}
+                | ({"neighbour": form["neighbour"].name} if "neighbour" in form else {})
+            )
             return result
 
         self._start("density", form["source"].name, job)

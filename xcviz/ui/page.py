@@ -5,14 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
 
-import holoviews as hv
 import panel as pn
-import panel_material_ui as pmui
 
 from xcviz.analysis.own_inversion import DensityWarning
 from xcviz.plots.selection import VIEWS, Selection, from_query
 from xcviz.ui import atlas_views
-from xcviz.ui.components import block, text
+from xcviz.ui.components import block, text, theme
+from xcviz.ui.controls import Bindings, row, widget
 from xcviz.ui.downloads import downloads
 from xcviz.ui.own_view import OwnDensityView
 from xcviz.ui.sidebar import sidebar
@@ -27,7 +26,7 @@ _CLASSES: list[type[View]] = [
     atlas_views.AccuracyView,
     OwnDensityView,
 ]
-_THEME = {"palette": {"primary": {"main": "#1B6FAE"}}, "typography": {"fontSize": 13, "button": {"textTransform": "none"}}}
+_VIEWS = dict(zip(VIEWS, _CLASSES, strict=True))
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -35,50 +34,81 @@ class Dashboard(pn.viewable.Viewer):
 
     def __init__(self, state: State, tabs: bool = True) -> None:
         super().__init__()
-        self.state, self.view = state, self._open(state.selection.view)(state)
-        self.holder = pn.Column(self.view.panel, sizing_mode="stretch_width", margin=0)
-        self.notice = text(block("message", state.notice), margin=(0, 5), css_classes=["notice"], styles={"position": "sticky", "top": "0", "z-index": "20", "backdrop-filter": "blur(30px)"})
-        pages = [(one.title, pn.Spacer(height=0, margin=0)) for one in _CLASSES]
-        self.tabs = pmui.Tabs(*pages, active=VIEWS.index(state.selection.view), visible=tabs, sizing_mode="stretch_width", height=52, margin=(0, 5))
-        self.tabs.param.watch(lambda event: VIEWS[event.new] != state.selection.view and state.update(view=VIEWS[event.new]), "active")
+        self.state, self.view, bindings = (
+            state,
+            _VIEWS[state.selection.view](state),
+            Bindings(state),
+        )
         state.param.watch(self._switch, "selection")
-        state.param.watch(lambda event: self.notice.param.update(object=block("message", event.new)), "notice")
-        self.controls = pn.Column(*sidebar(state), pn.Spacer(height=10), *downloads(state), sizing_mode="stretch_width", margin=(8, 2))
-        self.main = pn.Column(self.tabs, self.notice, self.holder, sizing_mode="stretch_width", margin=0)
-
-    @staticmethod
-    def _open(view: str) -> type[View]:
-        return _CLASSES[VIEWS.index(view)]
+        notice = text(
+            block("message", state.notice),
+            margin=(0, 5),
+            css_classes=["notice"],
+            styles={"position": "sticky", "top": "0", "z-index": "20"},
+        )
+        state.param.watch(
+            lambda event: notice.param.update(object=block("message", event.new)), "notice"
+        )
+        names = {view.title: name for name, view in _VIEWS.items()}
+        menu = bindings.setting(
+            widget(
+                "RadioButtonGroup", options=names, css_classes=["tabs"], width=660, visible=tabs
+            ),
+            "view",
+        )
+        dark = widget("Toggle", "Dark", width=56, css_classes=["chips"], align="center")
+        bindings.bind(
+            dark,
+            lambda s: {"value": s.theme == "dark"},
+            lambda on: {"theme": "dark" if on else "light"},
+        )
+        self.main = pn.Column(
+            row(menu, pn.layout.HSpacer(), dark),
+            notice,
+            self.view.panel,
+            sizing_mode="stretch_width",
+            margin=(4, 8),
+            styles={"min-width": "0"},
+        )
+        brand = text(
+            '<div class="brand">xcviz<small>Exact exchange-correlation potentials</small></div>',
+            margin=(10, 6, 12, 6),
+        )
+        controls = pn.Column(
+            brand,
+            *sidebar(state),
+            pn.Spacer(height=14),
+            *downloads(state),
+            width=250,
+            margin=(0, 0, 0, 8),
+            styles={"position": "sticky", "top": "0"},
+        )
+        self.root = pn.Row(controls, self.main, sizing_mode="stretch_width", margin=0)
+        height = {"min-height": "100vh"} if state.document else {}
+        bindings.follow(self.root, lambda s: {"styles": theme(s.theme) | height})
 
     def _switch(self, event: Any) -> None:
         """Only the view on show exists, so the others do no work."""
         if event.new.view != event.old.view:
             self.view.close()
-            self.view = self._open(event.new.view)(self.state)
-            self.holder.objects, self.tabs.active = [self.view.panel], VIEWS.index(event.new.view)
+            self.view = _VIEWS[event.new.view](self.state)
+            self.main[-1] = self.view.panel
 
-    def __panel__(self) -> Any:
-        return pn.Row(pn.Column(self.controls, width=260), self.main, sizing_mode="stretch_width")
+    def __panel__(self) -> pn.Row:
+        return self.root
 
 
-def page() -> pmui.Page:
+def page() -> pn.Row:
     """A new visitor's page, opened at the state in its URL."""
-    pn.extension("plotly", "mathjax")
+    pn.extension()  # or Panel sends the scripts of every extension that it has imported
     warnings.simplefilter("ignore", DensityWarning)  # the page shows them
-    query = {name: values[-1].decode(errors="replace") for name, values in pn.state.session_args.items() if values}
+    query = {
+        name: values[-1].decode(errors="replace")
+        for name, values in pn.state.session_args.items()
+        if values
+    }
     selection, problems = from_query(query)
     state = State(selection, "\n".join(problems))
-    board = Dashboard(state)
-    served = pmui.Page(
-        title="xcviz",
-        header=[text("Exact exchange-correlation potentials of atoms", margin=(4, 16, 0, 16), styles={"color": "white", "opacity": "0.85"})],
-        sidebar=[board.controls],
-        main=[board.main],
-        sidebar_width=280,
-        theme_config=_THEME,
-        dark_theme=selection.theme == "dark",
-    )
-    served.param.watch(lambda event: state.update(theme="dark" if event.new else "light"), "dark_theme")
     if location := pn.state.location:
 
         def write_link(_: object = None) -> None:
@@ -86,17 +116,23 @@ def page() -> pmui.Page:
 
         state.param.watch(write_link, "selection")
         pn.state.onload(write_link)
-    return served
+    return Dashboard(state).root
 
 
 def embedded(view: str | None, settings: Mapping[str, Any]) -> Dashboard:
     selection = Selection().changed(**settings, **({"view": view} if view else {}))
     # Inline, so that nothing is fetched and a remote kernel works too.
     pn.extension("plotly", inline=True)
-    hv.Store.set_current_backend("bokeh")
     return Dashboard(State(selection), tabs=view is None)
 
 
 def run_server(address: str, port: int, origins: list[str] | None, show: bool) -> None:
     own = [f"{host}:{port}" for host in ("localhost", "127.0.0.1", address)]
-    pn.serve(page, address=address, port=port, websocket_origin=own + (origins or []), show=show, title="xcviz")
+    pn.serve(
+        page,
+        address=address,
+        port=port,
+        websocket_origin=own + (origins or []),
+        show=show,
+        title="xcviz",
+    )

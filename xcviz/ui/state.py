@@ -16,7 +16,9 @@ from xcviz.plots.chart import Chart, Limits, Surface
 from xcviz.plots.selection import Selection
 
 # Apart, so that no number of long jobs can keep a quick one waiting.
-_POOLS = {slow: ThreadPoolExecutor(16, f"xcviz-{'slow' if slow else 'quick'}") for slow in (False, True)}
+_POOLS = {
+    slow: ThreadPoolExecutor(16, f"xcviz-{'slow' if slow else 'quick'}") for slow in (False, True)
+}
 
 
 Drawn = TypeVar("Drawn", Chart, Surface)
@@ -88,7 +90,9 @@ class State(param.Parameterized):
         elif self.document.session_context is None:
             return  # the visitor has left
         elif delay:
-            self.document.add_timeout_callback(partial(self._within_session, callback), round(1e3 * delay))
+            self.document.add_timeout_callback(
+                partial(self._within_session, callback), round(1e3 * delay)
+            )
         else:
             self.document.add_next_tick_callback(partial(self._within_session, callback))
 

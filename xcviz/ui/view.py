@@ -10,13 +10,10 @@ import panel as pn
 from xcviz.plots import catalog, markup, sources
 from xcviz.plots.chart import Picture
 from xcviz.plots.selection import Selection
-from xcviz.ui.cards import Card, SurfaceCard, make_card
+from xcviz.ui.cards import Card, make_card
 from xcviz.ui.components import text
-from xcviz.ui.controls import Bindings
+from xcviz.ui.controls import Bindings, row
 from xcviz.ui.state import State
-
-# WebGL can hold up the browser, so the surface waits for a pause: in seconds, and at most.
-_PAUSE, _LONGEST_PAUSE = 0.6, 2.5
 
 
 class _Lane:
@@ -33,7 +30,11 @@ class _Lane:
         if stale and not self.busy:
             batch = self.busy = stale[:1] if self.slow else stale
             self.state.post(partial(self._announce, batch, stale, "Computing…"), delay=0.5)
-            self.state.work(partial(self._build, batch, selection), partial(self._show, batch, selection), self.slow)
+            self.state.work(
+                partial(self._build, batch, selection),
+                partial(self._show, batch, selection),
+                self.slow,
+            )
 
     def _announce(self, batch: list[Card], cards: list[Card], message: str) -> None:
         for card in cards if self.busy is batch and self.state.document else ():
@@ -44,7 +45,14 @@ class _Lane:
 
         def report(atom: str, done: int, total: int) -> None:
             if time.monotonic() > began + 0.5:
-                self.state.post(partial(self._announce, batch, batch, f"Computing {atom}, {done + 1} of {total} atoms…"))
+                self.state.post(
+                    partial(
+                        self._announce,
+                        batch,
+                        batch,
+                        f"Computing {atom}, {done + 1} of {total} atoms…",
+                    )
+                )
 
         sources.progress.set(report)
         results: list[Picture | Exception] = []
@@ -55,13 +63,14 @@ class _Lane:
                 results.append(error)
         return results
 
-    def _show(self, batch: list[Card], selection: Selection, results: list[Picture | Exception]) -> None:
+    def _show(
+        self, batch: list[Card], selection: Selection, results: list[Picture | Exception]
+    ) -> None:
         self.busy = None
         for card, result in zip(batch, results, strict=True):
             if card in self.cards:
                 card.shown = card.key(selection)
                 card.show(result)
-                card.mark()
         self.refresh()
 
 
@@ -72,9 +81,8 @@ class View:
 
     def __init__(self, state: State) -> None:
         self.state, self.bindings = state, Bindings(state)
-        self.quick, self.slow, self.surface = _Lane(state, False), _Lane(state, True), _Lane(state, True)
-        self.surface_drawn = time.monotonic()
-        intro = text(f'<div class="intro">{markup.to_html(self.intro)}</div>', margin=(2, 8, 4, 8))
+        self.quick, self.slow = _Lane(state, False), _Lane(state, True)
+        intro = text(f'<div class="intro">{markup.to_html(self.intro)}</div>', margin=(6, 8, 2, 8))
         self.panel = pn.Column(intro, *self.layout(), sizing_mode="stretch_width", margin=0)
         self.watcher = state.param.watch(self.refresh, "selection")
         self.refresh()
@@ -82,32 +90,19 @@ class View:
     def layout(self) -> Sequence[Any]:
         raise NotImplementedError
 
-    def row(self, *names: str, height: int | None = None) -> pn.Row:
+    def row(self, *names: str, height: int = 0) -> pn.Row:
         cards = [make_card(name, self.state, height) for name in names]
         for card in cards:
-            (self.surface if isinstance(card, SurfaceCard) else self.slow if card.figure.slow else self.quick).cards.append(card)
-        return pn.Row(*(card.panel for card in cards), sizing_mode="stretch_width", margin=0)
+            (self.slow if card.figure.slow else self.quick).cards.append(card)
+        return row(*(card.panel for card in cards))
 
     def refresh(self, _: object = None) -> None:
         self.quick.refresh()
         self.slow.refresh()
         for card in self.slow.cards:
             card.mark()
-        if self.surface.cards:
-            self.state.post(partial(self._refresh_surface, self.state.selection, time.monotonic()), delay=_PAUSE)
-
-    def _refresh_surface(self, selection: Selection, asked: float) -> None:
-        if selection is self.state.selection:
-            self.surface_drawn = float("inf")
-            self.surface.refresh()
-        elif asked > self.surface_drawn + _LONGEST_PAUSE:
-            self.surface_drawn = asked
-            self.surface.refresh()
-        else:
-            self.surface_drawn = min(self.surface_drawn, asked)
 
     def close(self) -> None:
         self.state.param.unwatch(self.watcher)
         self.bindings.close()
-        for lane in (self.quick, self.slow, self.surface):
-            lane.cards = []
+        self.quick.cards, self.slow.cards = [], []

@@ -47,7 +47,11 @@ def one_electron(basis: RadialBasis) -> Wavefunction:
 def _start(integrals: AtomicIntegrals, configuration: Configuration, memory: float) -> HeatBath:
     electrons = hund_determinant(configuration)
     up, down = (
-        [integrals.index(shell.angular, m, shell.nodes) for shell, m, own in electrons if own == spin]
+        [
+            integrals.index(shell.angular, m, shell.nodes)
+            for shell, m, own in electrons
+            if own == spin
+        ]
         for spin in (0, 1)
     )
     return HeatBath(integrals.hamiltonian(len(electrons)), up, down, memory)
@@ -93,7 +97,9 @@ def correlate(
         matrices = integrals.radial_density_matrices(solver.one_body_density())
         pair_density = solver.pair_density()
         fields = one_body_fields(integrals.bases, matrices)
-        fields |= two_body_fields(integrals, matrices, integrals.multipole_pair_density(pair_density))
+        fields |= two_body_fields(
+            integrals, matrices, integrals.multipole_pair_density(pair_density)
+        )
         results.append(
             Wavefunction(
                 integrals.bases,

@@ -33,7 +33,12 @@ def _starting_series(charge: int, electrons: int, decay: float) -> Series:
     k, z = decay, charge
     if electrons == 2:
         return [(0.9 * k, 9 * z, 14), (1.1 * k, 7 * z, 9), (1.5 * k, 6 * z, 7), (2 * z, 3 * z, 2)]
-    return [(0.8 * k, 4 * z, 14), (0.9 * k, 3.5 * z, 9), (1.4 * k, 3 * z, 7), (2.5 * k, z + 2 * k, 2)]
+    return [
+        (0.8 * k, 4 * z, 14),
+        (0.9 * k, 3.5 * z, 9),
+        (1.4 * k, 3 * z, 7),
+        (2.5 * k, z + 2 * k, 2),
+    ]
 
 
 @cache
@@ -94,7 +99,9 @@ class Compressed:
     missing: float
 
 
-def compress(charge: int, electrons: int, series: Series, orbitals: Sequence[int]) -> list[Compressed]:
+def compress(
+    charge: int, electrons: int, series: Series, orbitals: Sequence[int]
+) -> list[Compressed]:
     """For each orbital count, the natural orbitals of l >= 2 with the most energy a function.
 
     The s and p sets carry the density and stay whole; each further basis has three primitives fewer
@@ -114,7 +121,9 @@ def compress(charge: int, electrons: int, series: Series, orbitals: Sequence[int
     limit = pair_energy + beyond
 
     natural = {n: np.linalg.eigh(-weights[n]) for n in range(2, _KEPT_MOMENTUM + 1)}
-    ranking = [n for _, n in sorted((gain / (2 * n + 1), n) for n in natural for gain in natural[n][0])]
+    ranking = [
+        n for _, n in sorted((gain / (2 * n + 1), n) for n in natural for gain in natural[n][0])
+    ]
     results = []
     for level, budget in enumerate(orbitals):
         bases = inner_bases(3 * level)

@@ -32,7 +32,10 @@ def corrections(reference: xr.Dataset) -> tuple[float, float]:
 def density_errors(reference: xr.Dataset) -> list[Array]:
     """What selection and the basis leave out of rho, if it converges in step with the energy."""
     looser, smaller = reference.varied_rho.values
-    second_order, looser_second = float(reference.second_order_energy), reference.varied_second_order_energy.values[0]
+    second_order, looser_second = (
+        float(reference.second_order_energy),
+        reference.varied_second_order_energy.values[0],
+    )
     deficit, smaller_deficit = reference.varied_basis_deficit.values
     selection = -second_order / max(second_order - looser_second, 1e-7)
     return [

@@ -17,10 +17,14 @@ def gaussian_energy(charge: int, threshold: float) -> tuple[float, float]:
 
     spins = [spin for _, _, spin in hund_determinant(ground_configuration(charge, charge))]
     unpaired = len(spins) - 2 * sum(spins)
-    molecule = gto.M(atom=symbol(charge), basis=basis_name(charge), spin=unpaired, symmetry="D2h", verbose=0)
+    molecule = gto.M(
+        atom=symbol(charge), basis=basis_name(charge), spin=unpaired, symmetry="D2h", verbose=0
+    )
     mean_field = scf.ROHF(molecule).run()
     if not mean_field.converged:
-        raise RuntimeError(f"Hartree-Fock of {symbol(charge)} in {basis_name(charge)} did not converge.")
+        raise RuntimeError(
+            f"Hartree-Fock of {symbol(charge)} in {basis_name(charge)} did not converge."
+        )
     orbitals = mean_field.mo_coeff
     hamiltonian = from_integrals(
         orbitals.T @ mean_field.get_hcore() @ orbitals,

@@ -33,7 +33,9 @@ class Groups(NamedTuple):
 
 
 @njit(cache=True)
-def _bucket_remainders(determinants: Array, keys: Array, tags: Array, remainders: Array, origins: Array) -> Array:
+def _bucket_remainders(
+    determinants: Array, keys: Array, tags: Array, remainders: Array, origins: Array
+) -> Array:
     """Sort (remainder key, determinant and positions) by leading bits, to group them in cache."""
     count, electrons = determinants.shape
     shift = np.uint64(64 - _BUCKET_BITS)
@@ -92,12 +94,18 @@ def _shared_remainders(bounds: Array, remainders: Array, origins: Array) -> Arra
 
 
 @njit(cache=True)
-def _describe(determinants: Array, start: Array, origins: Array, order: Array, groups: Groups) -> None:
+def _describe(
+    determinants: Array, start: Array, origins: Array, order: Array, groups: Groups
+) -> None:
     _, index, first, second, sign = groups
     member = 0
     for group in order:
         for source in range(start[group], start[group + 1]):
-            parent, i, j = origins[source] >> 16, (origins[source] >> 8) & 255, origins[source] & 255
+            parent, i, j = (
+                origins[source] >> 16,
+                (origins[source] >> 8) & 255,
+                origins[source] & 255,
+            )
             index[member], sign[member] = parent, 1 if (i + j) & 1 else -1
             first[member], second[member] = determinants[parent, i], determinants[parent, j]
             member += 1

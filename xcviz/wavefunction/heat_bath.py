@@ -29,7 +29,9 @@ def _fill(
     table = selection.empty_table(terms // parts)
     counted = selection.accumulate(space, moves, screen, table, part, parts)
     # `terms` is an estimate; a table that could have overflowed is not to be trusted.
-    return table if counted < len(table) else _fill(space, moves, screen, counted * parts, part, parts)
+    return (
+        table if counted < len(table) else _fill(space, moves, screen, counted * parts, part, parts)
+    )
 
 
 class HeatBath:
@@ -69,7 +71,9 @@ class HeatBath:
         determinants, coefficients = [self.determinants], [self.coefficients]
         for part in range(parts):
             table = _fill(space, moves, screen, terms, part, parts)
-            _, new, guess = selection.harvest(space, table, self._pair_energy, self.energy, threshold)
+            _, new, guess = selection.harvest(
+                space, table, self._pair_energy, self.energy, threshold
+            )
             determinants.append(np.sort(new, axis=1))
             coefficients.append(guess)
         del table, moves
@@ -135,14 +139,20 @@ class HeatBath:
             self.determinants, self._keys, self.coefficients, excitation, self._tags, self._levels
         )
         moves = selection.list_moves(space, *self.hamiltonian, screen)
-        return space, moves, selection.accumulate(space, moves, screen, selection.empty_table(0)[:0], 0, 1)
+        return (
+            space,
+            moves,
+            selection.accumulate(space, moves, screen, selection.empty_table(0)[:0], 0, 1),
+        )
 
     def _diagonalise(self, tolerance: float) -> None:
         count, electrons = self.determinants.shape
         self._require(count * electrons * (electrons - 1) / 2 * 40)
         self._keys = np.bitwise_xor.reduce(self._tags[self.determinants], axis=1)
         self._diagonal = _energies(self.determinants, self._pair_energy)
-        grouped = self._groups = groups.group_determinants(self.determinants, self._keys, self._tags)
+        grouped = self._groups = groups.group_determinants(
+            self.determinants, self._keys, self._tags
+        )
         couplings = grouped.couplings
         self._require(4 * couplings + 13 * len(grouped.sign) + (16 * SUBSPACE + 100) * count)
         # Single precision moves the vector by 1e-7 and so the energy of its 2-RDM by 1e-14.

@@ -92,7 +92,10 @@ class AtomicIntegrals:
         orders = range(len(self.radial_pairs))
         factors = np.array(
             [
-                [[*(gaunt(k, *one, *two) for k in orders), (-1.0) ** (one[1] - two[1])] for two in channels]
+                [
+                    [*(gaunt(k, *one, *two) for k in orders), (-1.0) ** (one[1] - two[1])]
+                    for two in channels
+                ]
                 for one in channels
             ]
         )

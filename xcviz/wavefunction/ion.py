@@ -102,7 +102,10 @@ def _orbital_tables(wavefunction: Wavefunction) -> dict[str, Any]:
     momenta = len(wavefunction.bases)
     orbitals = max(len(basis) for basis in wavefunction.bases)
     primitives = max(len(basis.exponents) for basis in wavefunction.bases)
-    exponent, coefficient = np.zeros((momenta, primitives)), np.zeros((momenta, orbitals, primitives))
+    exponent, coefficient = (
+        np.zeros((momenta, primitives)),
+        np.zeros((momenta, orbitals, primitives)),
+    )
     density = np.zeros((momenta, 2, orbitals, orbitals))
     for index, basis in enumerate(wavefunction.bases):
         rows, columns = basis.coefficients.shape
@@ -134,7 +137,9 @@ def compute_reference(ion: Ion) -> xr.Dataset:
         best = one_electron(bases.build(ion.charge, series)[0])
         varied = [best, best]
     elif ion.basis == "standard":
-        (best,) = correlate(bases.build(ion.charge, series), configuration, [ion.threshold], ion.memory)
+        (best,) = correlate(
+            bases.build(ion.charge, series), configuration, [ion.threshold], ion.memory
+        )
     else:
         large, small = bases.compress(ion.charge, ion.electrons, series, ion.orbitals)
         thresholds = [_LOOSER * ion.threshold, ion.threshold]
@@ -143,7 +148,9 @@ def compute_reference(ion: Ion) -> xr.Dataset:
         deficits = [large.missing, small.missing]
 
     variables = best.fields | _energies(best) | _orbital_tables(best)
-    variables |= {name: getattr(best, name) for name in ("spin_squared", "determinants", "threshold")}
+    variables |= {
+        name: getattr(best, name) for name in ("spin_squared", "determinants", "threshold")
+    }
     coords: dict[str, Any] = {"electrons": ion.electrons}
     if ion.basis == "extended":
         coords["variation"] = list(VARIATIONS)

@@ -37,14 +37,22 @@ def _channels(electrons: int, l_r: int, l_s: int) -> dict[tuple[Shell, Shell], t
         l_a, l_b = a.angular, b.angular
         for m_r in range(-l_r, l_r + 1):
             m_s = m_a + m_b - m_r
-            direct = [gaunt(k, l_a, m_a, l_r, m_r) * gaunt(k, l_s, m_s, l_b, m_b) for k in multipoles(l_a, l_r)]
-            exchange = [-gaunt(k, l_a, m_a, l_s, m_s) * gaunt(k, l_r, m_r, l_b, m_b) for k in multipoles(l_a, l_s)]
+            direct = [
+                gaunt(k, l_a, m_a, l_r, m_r) * gaunt(k, l_s, m_s, l_b, m_b)
+                for k in multipoles(l_a, l_r)
+            ]
+            exchange = [
+                -gaunt(k, l_a, m_a, l_s, m_s) * gaunt(k, l_r, m_r, l_b, m_b)
+                for k in multipoles(l_a, l_s)
+            ]
             row = np.array(direct + exchange)
             row *= np.sqrt(0.5) if spin_a == spin_b else np.arange(len(row)) < len(direct)
             if row.any():
                 blocked = taken.count((l_r, m_r, spin_a)), taken.count((l_s, m_s, spin_b))
                 rows.setdefault((a, b), []).append([*row, *blocked])
-    return {pair: (np.array(table)[:, :-2], np.array(table)[:, -2:]) for pair, table in rows.items()}
+    return {
+        pair: (np.array(table)[:, :-2], np.array(table)[:, -2:]) for pair, table in rows.items()
+    }
 
 
 def pair_correlation(
@@ -57,7 +65,9 @@ def pair_correlation(
     """
     grid, electrons = bases[0].grid, round(sum(configuration.values()))
     occupied = occupied_orbitals(bases, configuration)
-    rotated, levels = zip(*(canonical(basis, configuration, occupied) for basis in bases), strict=True)
+    rotated, levels = zip(
+        *(canonical(basis, configuration, occupied) for basis in bases), strict=True
+    )
     orbital = dict(zip(configuration, occupied, strict=True))
 
     @cache
@@ -71,7 +81,9 @@ def pair_correlation(
         r, s = rotated[l_r].reduced, rotated[l_s].reduced
         for (a, b), (factors, blocked) in _channels(electrons, l_r, l_s).items():
             radial = [potential(a, l_r, k) @ (s * orbital[b]).T for k in multipoles(a.angular, l_r)]
-            radial += [(r * orbital[b]) @ potential(a, l_s, k).T for k in multipoles(a.angular, l_s)]
+            radial += [
+                (r * orbital[b]) @ potential(a, l_s, k).T for k in multipoles(a.angular, l_s)
+            ]
             gap = np.add.outer(levels[l_r], levels[l_s])
             gap -= levels[a.angular][a.nodes] + levels[b.angular][b.nodes]
             gap = np.hypot(gap, _SMALLEST_GAP)

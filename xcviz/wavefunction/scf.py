@@ -18,9 +18,13 @@ def occupied_orbitals(bases: Sequence[RadialBasis], configuration: Configuration
     return [bases[shell.angular].reduced[shell.nodes] for shell in configuration]
 
 
-def fock_matrix(basis: RadialBasis, configuration: Configuration, orbitals: Sequence[Array]) -> Array:
+def fock_matrix(
+    basis: RadialBasis, configuration: Configuration, orbitals: Sequence[Array]
+) -> Array:
     grid = basis.grid
-    radial = sum(n * orbital**2 for n, orbital in zip(configuration.values(), orbitals, strict=True))
+    radial = sum(
+        n * orbital**2 for n, orbital in zip(configuration.values(), orbitals, strict=True)
+    )
     fock = basis.core_hamiltonian + basis.matrix(grid.hartree(radial / grid.area))
     for (shell, occupation), orbital in zip(configuration.items(), orbitals, strict=True):
         products = basis.reduced * orbital
@@ -64,7 +68,9 @@ def determinant_energy(bases: Sequence[RadialBasis], configuration: Configuratio
         energy += bases[a.angular].core_hamiltonian[a.nodes, a.nodes]
         for b, m_b, spin_b in electrons[:index]:
             for k in range(0, 2 * min(a.angular, b.angular) + 1, 2):
-                factor = gaunt(k, a.angular, m_a, a.angular, m_a) * gaunt(k, b.angular, m_b, b.angular, m_b)
+                factor = gaunt(k, a.angular, m_a, a.angular, m_a) * gaunt(
+                    k, b.angular, m_b, b.angular, m_b
+                )
                 energy += factor * orbital[a] ** 2 @ coulomb_kernel(grid, k) @ orbital[b] ** 2
             for k in multipoles(a.angular, b.angular) if spin_a == spin_b else ():
                 overlap = orbital[a] * orbital[b] * gaunt(k, a.angular, m_a, b.angular, m_b)

@@ -15,7 +15,9 @@ from xcviz.wavefunction.pairs import PairLayout
 # All single excitations of determinants above this weight enter: they carry little energy, but
 # they shape the density at first order.
 LEADING = 0.02
-_SLOT = np.dtype([("key", "u8"), ("sum", "f8"), ("parent", "i4"), ("move", "i2", 4), ("state", "i4")])
+_SLOT = np.dtype(
+    [("key", "u8"), ("sum", "f8"), ("parent", "i4"), ("move", "i2", 4), ("state", "i4")]
+)
 _EMPTY, _INSIDE, _OUTSIDE, _FORCED = range(4)
 
 
@@ -65,7 +67,9 @@ def list_moves(space: Space, layout: PairLayout, elements: Array, screen: float)
     for index, occupied in enumerate(space.determinants):
         for j in range(len(occupied)):
             for p in occupied[:j]:
-                largest[p, occupied[j]] = max(largest[p, occupied[j]], space.coefficients[index] ** 2)
+                largest[p, occupied[j]] = max(
+                    largest[p, occupied[j]], space.coefficients[index] ** 2
+                )
     above = np.maximum(space.levels, 0.0)
     cost = np.maximum(1.0, above[layout.first] + above[layout.second])
     begin, end = np.zeros(largest.shape, dtype=np.int64), np.zeros(largest.shape, dtype=np.int64)
@@ -180,7 +184,9 @@ def accumulate(
                 own, spectator = np.uint64(q - spin), np.uint64(occupied[i] - other)
                 if i != j:
                     for lane in range(np.uint64(width)):
-                        sums[lane] += single_elements[own, spectator, np.uint64(other == spin), lane]
+                        sums[lane] += single_elements[
+                            own, spectator, np.uint64(other == spin), lane
+                        ]
             for k in range(len(sums)):
                 s = partners[q - spin, k] + spin
                 if s < spin:
@@ -205,7 +211,9 @@ def accumulate(
                     if value * value > limit * (rest + levels[r] + levels[s]):
                         terms += weight
                         if storing:
-                            swaps = i + j - 1 + _passed(occupied, r, p, q) + _passed(occupied, s, p, q)
+                            swaps = (
+                                i + j - 1 + _passed(occupied, r, p, q) + _passed(occupied, s, p, q)
+                            )
                             term = (1 - 2 * (swaps & 1)) * value * coefficient
                             _deposit(table, key, term, index, (p, r, q, s), _OUTSIDE)
         for orbital in occupied:
@@ -246,7 +254,9 @@ def harvest(
         half = abs(determinant_energy(new, pair_energy) - energy) / 2
         denominator = half + np.sqrt(half**2 + entry.sum**2) + 1e-300
         total -= entry.sum**2 / denominator
-        if threshold < np.inf and (entry.sum**2 > threshold**2 * denominator or entry.state == _FORCED):
+        if threshold < np.inf and (
+            entry.sum**2 > threshold**2 * denominator or entry.state == _FORCED
+        ):
             guesses[used] = -entry.sum / denominator
             used += 1
     return total, chosen[:used].copy(), guesses[:used].copy()

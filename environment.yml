@@ -1,0 +1,29 @@
+# conda env create -f environment.yml; for a GPU, then: conda install -n xcviz cupy
+name: xcviz
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - array-api-compat>=1.11
+  - bokeh>=3.8
+  - distributed
+  - holoviews>=1.22
+  - jupyterlab>=4
+  - matplotlib-base>=3.9
+  - numba>=0.61
+  - numpy>=2.1
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - panel>=1.9
+  - platformdirs>=4
+  - plotly>=6
+  - psutil>=6
+  - pylibxc
+  - pyscf>=2.10
+  - scipy>=1.15
+  - threadpoolctl>=3.5
+  - tqdm>=4.66
+  - xarray>=2025.9
+  - pip
+  - pip:
+      - --editable .

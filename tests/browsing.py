@@ -1,0 +1,140 @@
+"""Drives the served dashboard in Chromium, for the tests and the benchmark."""
+
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
+from urllib.request import urlopen
+
+import numpy as np
+
+PLOT = "Bokeh.documents[0]?.get_model_by_name(name)"
+
+
+@contextmanager
+def served():
+    """`panel serve app.py` on a free port: its URL and process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    app, address = Path(__file__).parents[1] / "app.py", f"127.0.0.1:{port}"
+    flags = ["--port", str(port), "--address", "127.0.0.1", "--allow-websocket-origin", address]
+    server = subprocess.Popen(
+        [sys.executable, "-m", "panel", "serve", app, *flags, "--log-level", "warning"]
+    )
+    try:
+        for _ in range(600):
+            with suppress(OSError), urlopen(f"http://{address}/app"):
+                break
+            time.sleep(0.2)
+        yield f"http://{address}/app", server
+    finally:
+        server.kill()
+
+
+def launch(playwright):
+    return playwright.chromium.launch(
+        executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+    )
+
+
+class Visitor:
+    def __init__(self, context, url):
+        self.page, self.outside, self.errors = context.new_page(), [], []
+        self.page.set_default_timeout(90_000)
+        own = (url.split("/app")[0], "data:", "blob:")
+        self.page.on(
+            "request",
+            lambda request: request.url.startswith(own) or self.outside.append(request.url),
+        )
+        self.page.on("pageerror", lambda error: self.errors.append(str(error)))
+        self.page.goto(url)
+
+    def until(self, condition, seconds=90):
+        deadline = time.monotonic() + seconds
+        while not (result := condition()):
+            assert time.monotonic() < deadline, f"never came true at {self.page.url}"
+            self.page.wait_for_timeout(100)
+        return result
+
+    @property
+    def state(self):
+        return dict(parse_qsl(urlsplit(self.page.url).query, keep_blank_values=True))
+
+    def reaches(self, **state):
+        self.until(lambda: state.items() <= self.state.items())
+
+    def of_plot(self, name, expression):
+        return self.page.evaluate(
+            f"name => {{ const plot = window.Bokeh && {PLOT}; return plot && {expression} }}", name
+        )
+
+    def drawn(self, name, series):
+        column = f"Array.from(plot.renderers.find(one => one.name == {series!r})?.data_source.data.y ?? [])"
+        return np.array(self.of_plot(name, column) or [], dtype=float)
+
+    def shows(self, name, series, expected):
+        """Wait until a curve, for as far as it is drawn solid, equals the expected one."""
+
+        def equal():
+            drawn = self.drawn(name, series)
+            return len(drawn) > 100 and np.allclose(
+                drawn, expected[: len(drawn)], atol=1e-7, equal_nan=True
+            )
+
+        self.until(equal)
+
+    def limits(self, name):
+        return self.of_plot(name, "[plot.x_range.start, plot.x_range.end]")
+
+    def place(self, name, x, y):
+        """Where a point of data lies on the page, once its plot has been painted."""
+        self.page.locator(f".figure-{name} canvas").first.scroll_into_view_if_needed()
+        script = f"""(() => {{
+            const view = Bokeh.index.find_one(plot)
+            if (!view?.is_idle) return null
+            const box = view.canvas_view.el.getBoundingClientRect()
+            return [box.left + view.frame.x_scale.compute({x}), box.top + view.frame.y_scale.compute({y})]
+        }})()"""
+        return self.until(lambda: self.of_plot(name, script))
+
+    def drag(self, points):
+        self.page.mouse.move(*points[0])
+        self.page.mouse.down()
+        for point in points[1:]:
+            self.page.mouse.move(*point, steps=3)
+        self.page.mouse.up()
+
+    def field(self, label):
+        return self.page.locator(
+            ".bk-input-group", has=self.page.get_by_text(label, exact=True)
+        ).locator("input, select")
+
+    def enter(self, label, text):
+        self.field(label).fill(text)
+        self.field(label).press("Enter")
+
+    def choose(self, label, option):
+        self.field(label).select_option(label=option)
+
+    def press(self, label):
+        self.page.get_by_role("button", name=label, exact=True).click()
+
+    def download(self, figure, kind, suffix):
+        self.choose("Export", figure)
+        self.choose("Format", kind)
+        stem = figure.lower().replace(" ", "-")
+        names = "[...Bokeh.documents[0].all_models].map(one => one.filename).filter(Boolean)"
+        self.until(
+            lambda: any(
+                name.startswith(stem) and name.endswith(suffix)
+                for name in self.page.evaluate(names)
+            )
+        )
+        with self.page.expect_download() as event:
+            self.page.get_by_text("Download", exact=True).click()
+        return Path(event.value.path()).read_bytes()

@@ -1,0 +1,69 @@
+"""Charts as ordinary HoloViews objects, for users to compose with their own."""
+
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh  # noqa: F401  (registers the backend)
+
+from xcviz.plots import markup
+from xcviz.plots.chart import Axis, Chart
+from xcviz.plots.layers import COLOUR_MAP, Layer, layers
+
+
+def _dimension(axis: Axis) -> hv.Dimension:
+    return hv.Dimension(axis.name, label=markup.to_plain(axis.label))
+
+
+def _element(chart: Chart, layer: Layer) -> tuple[hv.Element, dict[str, Any]]:
+    x, y, data, series = (
+        _dimension(chart.x),
+        _dimension(chart.y),
+        tuple(layer.columns.values()),
+        layer.series,
+    )
+    style: dict[str, Any] = {"color": layer.colour, "alpha": layer.alpha}
+    if layer.kind == "band":
+        return hv.Area(data, x, [y, "upper"]), style | {"line_alpha": 0}
+    if layer.kind == "text":
+        return hv.Labels(data, [x, y], "text"), {"text_font_size": "11px", "text_align": "left"}
+    if layer.kind == "line":
+        return hv.Curve(data, x, y, label=layer.label), style | {
+            "line_width": series.width,
+            "line_dash": layer.dash,
+        }
+    style |= {"size": 4 * series.width, "line_alpha": 0}
+    if series.lasso and chart.marked:
+        style["selected"] = list(chart.marked)
+    if chart.shade is None:
+        return hv.Points(data, [x, y], label=layer.label), style
+    style |= {
+        "color": chart.shade.name,
+        "cmap": COLOUR_MAP,
+        "cnorm": "log",
+        "clim": chart.shade.limits,
+        "colorbar": True,
+    }
+    return hv.Points(data, [x, y], _dimension(chart.shade)), style | {
+        "clabel": markup.to_plain(chart.shade.label)
+    }
+
+
+def to_holoviews(chart: Chart) -> hv.Overlay:
+    (x, y), elements = chart.limits, []
+    for layer in layers(chart):
+        element, style = _element(chart, layer)
+        elements.append(element.opts(backend="bokeh", show_legend=bool(layer.label), **style))
+    ticks = {"xticks": list(chart.x.ticks)} if chart.x.ticks else {}
+    return hv.Overlay(elements).opts(
+        backend="bokeh",
+        logx=chart.x.log,
+        logy=chart.y.log,
+        xlim=x,
+        ylim=y,
+        show_grid=True,
+        legend_position=chart.legend,
+        title=markup.to_plain(chart.title),
+        width=520,
+        height=380,
+        **ticks,
+    )

@@ -1,4 +1,6 @@
-"""Run outside the checkout: the installed `xcviz serve` must draw Be from the data that it ships."""
+"""Run outside the checkout: the installed `xcviz serve` must draw Be from the data that
+it ships.
+"""
 
 import socket
 import subprocess

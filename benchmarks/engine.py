@@ -43,7 +43,8 @@ def main() -> None:
         ]
         path = [uncached(partial(xcviz.aufbau, "Ne", method)) for _ in range(4)]
         print(
-            f"{method}: first Ne {1e3 * first:.0f} ms, another N {1e3 * statistics.median(later):.1f} ms, "
+            f"{method}: first Ne {1e3 * first:.0f} ms, another N "
+            f"{1e3 * statistics.median(later):.1f} ms, "
             f"Ne's path {path[0]:.2f} s at first and {statistics.median(path[1:]):.2f} s again"
         )
     print(f"nine atoms by both methods: {uncached(whole_atlas):.1f} s")
@@ -57,7 +58,8 @@ def main() -> None:
         tracemalloc.start()
         batch()
         print(
-            f"{count} electron counts: {elapsed:.2f} s, {tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+            f"{count} electron counts: {elapsed:.2f} s, "
+            f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
         )
         tracemalloc.stop()
 

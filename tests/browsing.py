@@ -12,7 +12,7 @@ from urllib.request import urlopen
 
 import numpy as np
 
-PLOT = "Bokeh.documents[0]?.get_model_by_name(name)"
+PLOT = "[...Bokeh.index.all_views()].find(view => view.model.name == name && view.frame)?.model"
 
 
 @contextmanager
@@ -45,7 +45,7 @@ def launch(playwright):
 class Visitor:
     def __init__(self, context, url):
         self.page, self.outside, self.errors = context.new_page(), [], []
-        self.page.set_default_timeout(90_000)
+        self.page.set_default_timeout(40_000)
         own = (url.split("/app")[0], "data:", "blob:")
         self.page.on(
             "request",
@@ -54,7 +54,7 @@ class Visitor:
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.goto(url)
 
-    def until(self, condition, seconds=90):
+    def until(self, condition, seconds=40):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert time.monotonic() < deadline, f"never came true at {self.page.url}"
@@ -74,7 +74,10 @@ class Visitor:
         )
 
     def drawn(self, name, series):
-        column = f"Array.from(plot.renderers.find(one => one.name == {series!r})?.data_source.data.y ?? [])"
+        column = (
+            "Array.from(plot.renderers.find(one => one.name == "
+            f"{series!r})?.data_source.data.y ?? [])"
+        )
         return np.array(self.of_plot(name, column) or [], dtype=float)
 
     def shows(self, name, series, expected):
@@ -98,7 +101,8 @@ class Visitor:
             const view = Bokeh.index.find_one(plot)
             if (!view?.is_idle) return null
             const box = view.canvas_view.el.getBoundingClientRect()
-            return [box.left + view.frame.x_scale.compute({x}), box.top + view.frame.y_scale.compute({y})]
+            const {{x_scale, y_scale}} = view.frame
+            return [box.left + x_scale.compute({x}), box.top + y_scale.compute({y})]
         }})()"""
         return self.until(lambda: self.of_plot(name, script))
 

@@ -1,7 +1,7 @@
 """The public functions. Results are Datasets in atomic units; docs/api.md lists their variables.
 
-An atom is a symbol in any letter case, or Z. `electrons` defaults to the neutral atom (to ten beyond
-neon), and `basis` to the best at hand.
+An atom is a symbol in any letter case, or Z. `electrons` defaults to the neutral atom (to ten
+beyond neon), and `basis` to the best at hand.
 """
 
 from collections.abc import Sequence

@@ -62,7 +62,8 @@ def open_atom(atom: str | int, basis: str | None = None) -> Atom:
             best = open_atom(charge, "extended") if refined else None
             return _atom(charge, name, paths, references.fingerprint(paths), best)
     raise ValueError(
-        f"There is no {basis or 'CI'} reference for {symbol(charge)}: He to Ne are shipped. Compute "
+        f"There is no {basis or 'CI'} reference for {symbol(charge)}: He to Ne are "
+        "shipped. Compute "
         f"it with `xcviz ci {symbol(charge)}{f' --basis {basis}' if basis else ''}`."
     )
 

@@ -107,7 +107,7 @@ def atlas_dataset(
         name: (("sample", "point")[: values.ndim], values) for name, values in joined.items()
     }
     opened = [atlas.open_atom(atom, basis).provenance() for atom in atoms]
-    facts = {
+    facts: dict[str, Any] = {
         name: ", ".join(dict.fromkeys(one[name] for one in opened))
         for name in ("basis", "energies")
     }

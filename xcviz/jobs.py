@@ -1,4 +1,6 @@
-"""Independent jobs on local processes or a Dask cluster. Results come back; workers write nothing."""
+"""Independent jobs on local processes or a Dask cluster. Results come back; workers write
+nothing.
+"""
 
 import multiprocessing
 import os
@@ -83,7 +85,9 @@ class Runner:
         save: Callable[[Any, Any], None],
         unit: str,
     ) -> None:
-        """Save each result as it arrives. A failed job stops no other, and is reported at the end."""
+        """Save each result as it arrives. A failed job stops no other, and is reported at
+        the end.
+        """
         failures = []
         for job, future in (
             tqdm(self._finished(function, jobs), total=len(jobs), unit=unit) if jobs else ()

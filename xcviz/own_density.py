@@ -99,7 +99,7 @@ def _from_gaussians(
     rho = gaussian_density.spherical_average(atom, grid)
     report.assumptions += atom.notes
     report.warnings += atom.warnings
-    if not rho[0] > 0.05 * atom.charge**3 * min(1.0, rho @ grid.weight):
+    if not rho[0] > 0.05 * atom.charge**3 * min(1.0, float(rho @ grid.weight)):
         raise ValueError("The density has no core: it is a pseudopotential's, or is not a density.")
     configuration = own_inversion.settle_configuration(
         atom.charge, float(rho @ grid.weight), 1e-4, request.electrons, request.occupations, report
@@ -167,8 +167,10 @@ def _pair(
     fewer, more = lower.species.electrons, upper.species.electrons
     if lower.species.grid != upper.species.grid or more - fewer != 1 or not more.is_integer():
         raise ValueError(
-            f"An ensemble needs one element at neighbouring whole electron counts, not {fewer:g} and {more:g} "
-            f"electrons of {symbol(lower.species.grid.charge)} and {symbol(upper.species.grid.charge)}."
+            "An ensemble needs one element at neighbouring whole electron counts, not "
+            f"{fewer:g} and {more:g} "
+            f"electrons of {symbol(lower.species.grid.charge)} and "
+            f"{symbol(upper.species.grid.charge)}."
         )
     if electrons is None or not fewer < electrons <= more:
         raise ValueError(f"Give the ensemble's electron count, with {fewer:g} < N <= {more:g}.")

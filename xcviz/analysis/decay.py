@@ -7,6 +7,9 @@ import numpy as np
 from xcviz.inversion.species import TINY, Species
 from xcviz.radial.grid import Array
 
+# The decay law leaves out the ion's polarisation, and neighbouring windows share that bias.
+_LAW_ERROR = 5e-3
+
 
 def estimate_ionization(species: Species, errors: Array, reach: float) -> tuple[float, float]:
     """I and its uncertainty, in hartree.
@@ -34,4 +37,4 @@ def estimate_ionization(species: Species, errors: Array, reach: float) -> tuple[
         energy, previous = max(float(estimates[best].mean()), energy / 2, 1e-3), energy
         if abs(energy - previous) < 1e-6:
             break
-    return energy, 2 * float(spread[best]) + abs(energy - previous) + 1e-3 * energy
+    return energy, 2 * float(spread[best]) + abs(energy - previous) + _LAW_ERROR * energy

@@ -90,7 +90,8 @@ def find_functional(name: str) -> Functional:
         hybrid, terms, descriptions = (0,), (), []
     if any(hybrid) or any(one.family not in libxc.FAMILIES for one in descriptions):
         raise ValueError(
-            f"{name} holds exact exchange, so it has no local potential. Choose an LDA, GGA or meta-GGA."
+            f"{name} holds exact exchange, so it has no local potential. Choose an LDA, "
+            "GGA or meta-GGA."
         )
     if not terms:
         raise ValueError(

@@ -21,7 +21,9 @@ FEWEST_ROWS = 20
 
 @dataclass
 class Curve:
-    """Two columns of a user's table. `rows` are their line numbers, `facts` what our exports state."""
+    """Two columns of a user's table. `rows` are their line numbers, `facts` what our
+    exports state.
+    """
 
     r: Array
     values: Array
@@ -41,7 +43,9 @@ class Curve:
             )
 
     def ordered(self, name: str) -> tuple[Array, Array]:
-        """Finite values at strictly rising r; rows whose radii were rounded together are averaged."""
+        """Finite values at strictly rising r; rows whose radii were rounded together are
+        averaged.
+        """
         self.refuse_where(~np.isfinite(self.r), "r is NaN, infinite, missing or not a number")
         self.refuse_where(self.r < 0, "r is negative")
         self.refuse_where(
@@ -92,7 +96,8 @@ def _quantity(curve: Curve, values: Array, chosen: str | None) -> str:
     ):
         raise ValueError(
             f"The header {curve.value_header!r} names a density, but the values rise away from the "
-            "nucleus, as 4 pi r^2 rho does. Set the quantity. (A pseudo-density cannot be inverted.)"
+            "nucleus, as 4 pi r^2 rho does. Set the quantity. (A pseudo-density cannot "
+            "be inverted.)"
         )
     quantity = chosen or stated or ("4pi_r2_rho" if rises else "rho")
     reason = (
@@ -112,7 +117,8 @@ def _length_unit(curve: Curve, r: Array, rho: Array, charge: int, chosen: str | 
     if not chosen and (unit is None or (near and cusp != unit)):
         said = f"the header says {stated}, but " if stated else ""
         evidence = (
-            f"near the nucleus the density falls as for Z = {ratio * charge:.1f} if r is in bohr, or "
+            f"near the nucleus the density falls as for Z = {ratio * charge:.1f} if r is "
+            "in bohr, or "
             f"Z = {ratio * charge * BOHR:.1f} if in angstrom, and {symbol(charge)} has Z = {charge}"
             if near
             else f"the table starts at r = {r[0]:g}, too far out to show the cusp"
@@ -143,7 +149,9 @@ def interpret(
     length_unit: str | None = None,
     density_unit: str | None = None,
 ) -> tuple[Array, Array, Array]:
-    """r in bohr, rho in bohr^-3, and the values as written. Assumptions go into the curve's notes."""
+    """r in bohr, rho in bohr^-3, and the values as written. Assumptions go into the
+    curve's notes.
+    """
     for value, allowed in (
         (quantity, QUANTITIES),
         (length_unit, LENGTH_UNITS),
@@ -155,7 +163,8 @@ def interpret(
     r, values = curve.ordered("the density")
     if np.count_nonzero(values) < FEWEST_ROWS:
         raise ValueError(
-            f"Only {np.count_nonzero(values)} rows hold a density above zero; at least {FEWEST_ROWS} are needed."
+            f"Only {np.count_nonzero(values)} rows hold a density above zero; at least "
+            f"{FEWEST_ROWS} are needed."
         )
     quantity = _quantity(curve, values, quantity)
     keep = (values > 1e-200) & ((r > 1e-9) | (quantity == "rho"))
@@ -183,8 +192,10 @@ def interpret(
     reading = stated or (fitting[0] if fitting else unit)
     if not stated and reading != unit and not electrons and counts[unit] < charge + 1:
         raise ValueError(
-            f"The density holds {counts[unit]:.3g} electrons if its values are per {unit}, like r, and "
-            f"{counts[reading]:.3g} if they are per {reading}. Set the electron count or the density unit."
+            f"The density holds {counts[unit]:.3g} electrons if its values are per "
+            f"{unit}, like r, and "
+            f"{counts[reading]:.3g} if they are per {reading}. Set the electron count or "
+            "the density unit."
         )
     if (
         quantity == "4pi_r2_rho"
@@ -193,7 +204,8 @@ def interpret(
         and abs(4 * np.pi * counts[reading] / charge - 1) < 0.015
     ):
         raise ValueError(
-            f"The values hold {counts[reading]:.3g} electrons as 4 pi r^2 rho, and {charge} as r^2 rho. "
+            f"The values hold {counts[reading]:.3g} electrons as 4 pi r^2 rho, and "
+            f"{charge} as r^2 rho. "
             "Set the electron count or the quantity."
         )
     reason = "as set" if density_unit else "from the header" if stated else "from the norm"

@@ -82,8 +82,10 @@ def solve_atom(
         density = _mixed(inputs, changes, grid.weight)
     else:
         raise RuntimeError(
-            f"The {functional.name} Kohn-Sham equations of {symbol(grid.charge)} with {numbers.sum():g} "
-            f"electrons did not converge ({moved:.1e} electrons still move); the ion may not be bound."
+            f"The {functional.name} Kohn-Sham equations of {symbol(grid.charge)} with "
+            f"{numbers.sum():g} "
+            f"electrons did not converge ({moved:.1e} electrons still move); the ion may "
+            "not be bound."
         )
 
     rho, gradient = output

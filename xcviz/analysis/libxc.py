@@ -15,7 +15,7 @@ HAS_ENERGY, HAS_POTENTIAL, HAS_KERNEL, THREE_DIMENSIONAL, NONLOCAL = (
     1 << n for n in (0, 1, 2, 7, 10)
 )
 _INPUTS = {"lda": ("rho",), "gga": ("rho", "sigma"), "mgga": ("rho", "sigma", "lapl", "tau")}
-_OUTPUTS = {
+_OUTPUTS: dict[str, dict[str, tuple[str, ...]]] = {
     "exc": {family: ("zk",) for family in _INPUTS},
     "vxc": {"lda": ("vrho",), "gga": ("vrho", "vsigma")},
     "fxc": {"gga": ("v2rho2", "v2rhosigma", "v2sigma2")},

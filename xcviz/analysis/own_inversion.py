@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,7 +20,9 @@ from xcviz.radial.shells import Configuration, Shell, ensemble_configuration, is
 
 
 class DensityWarning(UserWarning):
-    """Part of the result should not be trusted; the Dataset's `warnings` attribute says the same."""
+    """Part of the result should not be trusted; the Dataset's `warnings` attribute says
+    the same.
+    """
 
 
 def own_grid(charge: int) -> Grid:
@@ -45,13 +48,12 @@ class OwnSpecies:
 
 def parse_occupations(occupations: str | Mapping[str, float]) -> Configuration:
     """From {"1s": 2, "2s": 1} or "1s2 2s1"."""
-    words = occupations.replace(",", " ").split() if isinstance(occupations, str) else None
     try:
-        pairs = (
-            dict(occupations).items()
-            if words is None
-            else [(w[:2], w[2:].lstrip("^:=")) for w in words]
-        )  # type: ignore[arg-type]
+        if isinstance(occupations, str):
+            words = occupations.replace(",", " ").split()
+            pairs: list[Any] = [(word[:2], word[2:].lstrip("^:=")) for word in words]
+        else:
+            pairs = list(dict(occupations).items())
         numbers = [(str(label), float(count)) for label, count in pairs]
     except (TypeError, ValueError):
         raise ValueError(
@@ -61,7 +63,8 @@ def parse_occupations(occupations: str | Mapping[str, float]) -> Configuration:
     for shell, count in configuration.items():
         if not 0 <= count <= shell.capacity:
             raise ValueError(
-                f"The {shell.label} shell holds from 0 to {shell.capacity} electrons, not {count:g}."
+                f"The {shell.label} shell holds from 0 to {shell.capacity} electrons, not "
+                f"{count:g}."
             )
     if not any(configuration.values()):
         raise ValueError("The occupations hold no electrons.")
@@ -87,12 +90,14 @@ def settle_configuration(
     )
     if not (is_number(count) and 0 < count <= charge + 1):
         raise ValueError(
-            f"An impossible electron count: {count:.5g}, where {symbol(charge)} binds at most {charge + 1}. "
+            f"An impossible electron count: {count:.5g}, where {symbol(charge)} binds at "
+            f"most {charge + 1}. "
             "Check the element, the quantity and the units."
         )
     if abs(norm - count) > max(0.02 * count, doubt):
         raise ValueError(
-            f"The density holds {norm:.5g} electrons, not {count:g}. Check the count, the quantity and the units."
+            f"The density holds {norm:.5g} electrons, not {count:g}. Check the count, the "
+            "quantity and the units."
         )
     report.assumptions.append(
         f"The density holds {norm:.6f} electrons, and is scaled to N = {count:g}."
@@ -178,7 +183,8 @@ def invert_own(
         batch |= uncertainty.widen(batch, best)
     elif batch["density_error"][0] > 1e-3:
         report.warnings.append(
-            f"No smooth potential gives this density with these occupations: the error is {batch['density_error'][0]:.1e}."
+            "No smooth potential gives this density with these occupations: the error is "
+            f"{batch['density_error'][0]:.1e}."
         )
     return assemble(
         [batch],

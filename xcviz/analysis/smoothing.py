@@ -1,8 +1,8 @@
 """A smooth density on our grid from a table, with as much smoothing as the table's noise calls for.
 
-y = ln rho is a spline that minimises the sum of ((y - data) / noise)^2 plus alpha times the roughness
-of its slope y'. A constant slope costs nothing, so beyond the table rho decays exponentially. alpha
-maximises the marginal likelihood.
+y = ln rho is a spline that minimises the sum of ((y - data) / noise)^2 plus alpha times the
+roughness of its slope y'. A constant slope costs nothing, so beyond the table rho decays
+exponentially. alpha maximises the marginal likelihood.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,9 @@ _NOISE_FLOOR = 1e-8
 
 @dataclass(frozen=True)
 class Smoothed:
-    """`errors` are changes of rho whose squares sum to its variance. `reach` ends the usable rows."""
+    """`errors` are changes of rho whose squares sum to its variance. `reach` ends the
+    usable rows.
+    """
 
     rho: Array
     errors: Array
@@ -70,7 +72,9 @@ def _rounding(written: Array) -> Array:
 
 
 def smooth(grid: Grid, r: Array, rho: Array, written: Array, smoothing: float = 1.0) -> Smoothed:
-    """`written` holds the table's own values; `smoothing` multiplies the alpha that the data choose."""
+    """`written` holds the table's own values; `smoothing` multiplies the alpha that the data
+    choose.
+    """
     scale = 0.2 / grid.charge
     # Rows far down the tail cannot matter, and those of most codes are noise.
     radial = np.maximum.accumulate((r**3 * rho)[::-1])[::-1]
@@ -110,7 +114,7 @@ def smooth(grid: Grid, r: Array, rho: Array, written: Array, smoothing: float = 
     size = panels + _DEGREE
 
     def factor(alpha: float) -> Array:
-        return np.linalg.qr(np.vstack([data, np.sqrt(alpha) * rough]), mode="r")
+        return np.asarray(np.linalg.qr(np.vstack([data, np.sqrt(alpha) * rough]), mode="r"))
 
     def surprise(alpha: float) -> float:
         diagonal = np.abs(np.diag(factor(alpha)))

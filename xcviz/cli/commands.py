@@ -97,7 +97,8 @@ def export(options: Namespace) -> None:
     elif options.what == "paper":
         if settings:
             raise ValueError(
-                f"--{min(settings)} does not apply to the paper's figures, whose settings are the paper's."
+                f"--{min(settings)} does not apply to the paper's figures, whose settings "
+                "are the paper's."
             )
         path = options.output or Path("paper")
         for stem, picture in exports.paper_pictures():
@@ -131,7 +132,8 @@ def validate(options: Namespace) -> int:
     ):
         verdict = "ok" if check.passed else "OUT OF BOUNDS"
         print(
-            f"{check.atom:3}{check.basis:10}{check.quantity:46}{check.value:10.2e}  <= {check.bound:8.2e}  {verdict}",
+            f"{check.atom:3}{check.basis:10}{check.quantity:46}{check.value:10.2e}  <= "
+            f"{check.bound:8.2e}  {verdict}",
             flush=True,
         )
         failed, total = failed + (not check.passed), total + 1

@@ -1,8 +1,8 @@
 """Density-constrained inversion in a complete radial basis.
 
-Maximise Lieb's functional, W[v] = sum of n_i e_i[v] - integral of v rho - (1/2) integral of
-eta(r) c''''(r)^2, over v = -Z / r + v_FA + c(r), by Newton steps with the exact density response.
-The penalty damps only ringing from knot to knot. eta falls with the charge outside r, so the tail is
+Maximise Lieb's functional, W[v] = sum of n_i e_i[v] - integral of v rho - (1/2) integral of eta(r)
+c''''(r)^2, over v = -Z / r + v_FA + c(r), by Newton steps with the exact density response. The
+penalty damps only ringing from knot to knot. eta falls with the charge outside r, so the tail is
 fitted in relative terms. The constant follows from e_HOMO = -I.
 """
 
@@ -42,7 +42,9 @@ def elements_for(ensemble: Ensemble) -> OrbitalElements:
 
 @dataclass(frozen=True)
 class _Expansion:
-    """Splines b_k of the potential, the outer ones merged into one, and <mu|b_k|nu> as [k, mu nu]."""
+    """Splines b_k of the potential, the outer ones merged into one, and <mu|b_k|nu> as [k,
+    mu nu].
+    """
 
     values: Array
     roughness: Array
@@ -82,9 +84,16 @@ class _Problem:
         self.guide = {n: put(self.elements.bare[n] + guide) for n in self.occupied.by_momentum}
         self.triple = put(self.basis.triple)
         self.triple_by_orbital = device.xp.reshape(self.triple, (-1, self.size)).T
-        self.target = put(self.moments(ensemble.radial, grid))
+        target = self.moments(ensemble.radial, grid)
         eta = _PENALTY * grid.outside(ensemble.radial) / (grid.r + 1 / grid.charge) * grid.dr
-        self.stiffness = put((self.basis.roughness * eta[:, None, :]) @ self.basis.roughness.T)
+        stiffness = (self.basis.roughness * eta[:, None, :]) @ self.basis.roughness.T
+        # The density hardly feels the outermost splines. Left free, they dig a well that binds a
+        # state of its own, so they are tied to their neighbours.
+        for back in (1, 2):
+            tie = np.zeros(target.shape[1])
+            tie[[-back, -back - 1]] = 1, -1
+            stiffness += target[:, -1, None, None] / ensemble.ionization_energy * np.outer(tie, tie)
+        self.target, self.stiffness = put(target), put(stiffness)
 
     def moments(self, radial: Array, grid: Grid) -> Array:
         return (radial * grid.dr) @ self.basis.values.T
@@ -110,10 +119,12 @@ class _Point:
         moments = xp.maximum((occupied.numbers[:, None, :] @ self.shell_moments)[:, 0, :], 1e-40)
         self.moments, target = moments, problem.target
         gradient = moments - target - (problem.stiffness @ coefficients[:, :, None])[:, :, 0]
-        # A tail responds exponentially. Newton steps on ln(rho) share the root and do not overshoot.
+        # A tail responds exponentially. Newton steps on ln(rho) share the root and do not
+        # overshoot.
         excess = target / moments - 1
         close = xp.abs(excess) < 1e-6
-        softening = xp.log(target / moments) / xp.where(close, xp.ones_like(excess), excess)
+        self.misfit = xp.log(target / moments)
+        softening = self.misfit / xp.where(close, xp.ones_like(excess), excess)
         self.gradient = gradient * xp.where(close, xp.ones_like(excess), softening)
         self.merit = xp.sum((self.gradient / moments) ** 2 * target**0.25, axis=1)
         self.error = (
@@ -128,17 +139,21 @@ class _Point:
             total = total + xp.sum((couplings * weights[:, :, None, :]) @ couplings.mT, axis=1)
         return total
 
-    def respond(self, excess: Tensor) -> Tensor:
+    def respond(self, excess: Tensor, damping: Tensor | float = 0.0) -> Tensor:
         """The change of coefficients that removes each excess density, [item, k, column]."""
         xp = self.problem.device.xp
         shares = (self.moments / xp.sum(self.moments, axis=1, keepdims=True))[:, :, None]
         excess = excess - shares * xp.sum(excess, axis=1, keepdims=True)
         hessian = self.hessian + shares * self.moments[:, None, :]  # pins the free constant
         scale = 1 / xp.sqrt(xp.abs(xp.linalg.diagonal(hessian)))[:, :, None]
-        return scale * xp.linalg.solve(hessian * scale * scale.mT, scale * excess)
+        identity = xp.eye(scale.shape[1], dtype=xp.float64, device=self.problem.device.place)
+        scaled = hessian * scale * scale.mT + damping * identity
+        return scale * xp.linalg.solve(scaled, scale * excess)
 
     def step(self) -> Tensor:
-        return self.respond(self.gradient[:, :, None])[:, :, 0]
+        # Damped where the density is far off: a full step there can dig a well that binds a state.
+        damping = 0.02 * self.misfit[:, :, None] ** 2
+        return self.respond(self.gradient[:, :, None], damping)[:, :, 0]
 
 
 def _first_guess(ensemble: Ensemble) -> Array:

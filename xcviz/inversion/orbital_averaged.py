@@ -2,8 +2,8 @@
 
 The orbitals minimise the integral of (rho - rho_KS)^2 + lambda T_s in a Slater basis. They are the
 lowest states of T + v with v = 2 (rho_KS - rho) / lambda, and that v maximises the concave dual,
-sum of n_i e_i[v] - integral of (v rho + lambda v^2 / 4), which Newton's method solves from any start.
-Being eigenstates, they diagonalise the Lagrange multipliers, which fixes how 1s and 2s mix.
+sum of n_i e_i[v] - integral of (v rho + lambda v^2 / 4), which Newton's method solves from any
+start. Being eigenstates, they diagonalise the Lagrange multipliers, which fixes how 1s and 2s mix.
 """
 
 from functools import lru_cache
@@ -56,7 +56,8 @@ class _Point:
 
     def __init__(self, problem: _Problem, potential: Tensor) -> None:
         xp, occupied, weight = problem.device.xp, problem.occupied, problem.weight
-        self.problem, self.levels, self.vectors, self.states = problem, {}, {}, {}
+        self.problem, self.potential = problem, potential
+        self.levels, self.vectors, self.states = {}, {}, {}
         for n, values in problem.values.items():
             matrix = (values * (potential * weight)[:, None, :]) @ values.T
             self.levels[n], vectors = xp.linalg.eigh(problem.kinetic[n] + matrix)
@@ -123,11 +124,14 @@ def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
     resolved = rho > 10 * lam[:, None] * energy
     # The fitted potential is v_s plus a constant where the density is resolved, and zero far out.
     guess = (
-        (ensemble.fermi_amaldi - grid.charge / grid.r + energy / 2)
-        * rho
-        / (rho + lam[:, None] * energy / 10)
+        (ensemble.fermi_amaldi - grid.charge / grid.r + energy / 2) * rho / (rho + 5e-6 * energy)
     )
-    point = newton(device, lambda trial: _Point(problem, trial), device.put(guess), _ITERATIONS)
+    potential = device.put(guess)
+    # A small lambda is approached from the paper's, or Newton's steps stall at level crossings.
+    for floor in [*(one for one in (5e-5, 1e-5, 2e-6, 4e-7) if one > 2 * lam.min()), 0.0]:
+        problem.lam = device.put(np.maximum(lam, floor)[:, None])
+        point = newton(device, lambda trial: _Point(problem, trial), potential, _ITERATIONS)
+        potential = point.potential
     v_s, eigenvalue, residual = fetch_all(device, _average(point, energy))
 
     vectors = {n: device.fetch(table) for n, table in point.vectors.items()}
@@ -143,9 +147,9 @@ def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
     )
     v_xc = v_s + grid.charge / grid.r - ensemble.v_hartree
     far = -ensemble.hole[:, None] / grid.r
-    if ensemble.upper.fields:  # the Slater potential of the 2-RDM, until the density underflows
+    if ensemble.upper.fields:  # the Slater potential of the 2-RDM, and its limit past the basis
         slater = ensemble.field("pair_potential") / (rho + TINY) - ensemble.v_hartree
-        far = np.where(rho > 1e-200, slater, far)
+        far = slater + ensemble.upper.analytic * (far - ensemble.lower_weight / grid.r - slater)
     if ensemble.lower is not None and not ensemble.opens_shell:
         far = far + plateau(ensemble)  # the Slater potential has no step, and v_xc has
     blend = rho / (rho + THETA)

@@ -1,8 +1,8 @@
 """One ion's density, with its tail continued from the known decay.
 
-Far out, 4 pi r^2 rho = u^2, where u'' = (2 I - 2 Q / r + l (l + 1) / r^2) u and Q is the charge that
-the last electron sees. No finite basis or table follows that for ever, so beyond a trusted radius
-the decay rate kappa = -u' / u passes smoothly to this law's.
+Far out, 4 pi r^2 rho = u^2, where u'' = (2 I - 2 Q / r + l (l + 1) / r^2) u and Q is the charge
+that the last electron sees. No finite basis or table follows that for ever, so beyond a trusted
+radius the decay rate kappa = -u' / u passes smoothly to this law's.
 """
 
 from collections.abc import Mapping
@@ -28,7 +28,9 @@ def smooth_step(x: Array) -> Array:
 
 
 def rough_exchange(rho: Array, hole_potential: Array) -> Array:
-    """A first guess of v_xc: X-alpha exchange, or minus the hole's potential where that is deeper."""
+    """A first guess of v_xc: X-alpha exchange, or minus the hole's potential where that is
+    deeper.
+    """
     return np.minimum(-1.15 * np.cbrt(3 / np.pi * rho), -hole_potential)
 
 
@@ -72,7 +74,9 @@ class Species:
 
     @cached_property
     def unresolved(self) -> Array:
-        """1 beyond the trusted radius, or sooner if the tail implies a false well deeper than 0.1 / r."""
+        """1 beyond the trusted radius, or sooner if the tail implies a false well deeper than
+        0.1 / r.
+        """
         r, kappa = self.grid.r, self.kappa_given
         implied = (
             kappa**2
@@ -124,7 +128,9 @@ class Species:
 
     @cached_property
     def analytic(self) -> Array:
-        """The weight of the analytic tail in the potential; later, where less charge is left to feel it."""
+        """The weight of the analytic tail in the potential; later, where less charge is left to
+        feel it.
+        """
         return smooth_step(self._progress - 0.45)
 
     @cached_property
@@ -136,7 +142,9 @@ class Species:
         return 2 * energy - 2 * self.far_charge / r + angular * (angular + 1) / r**2
 
     def decay_rate(self, energy: float, angular: int) -> Array:
-        """kappa of a state bound by `energy`, from the Riccati equation kappa^2 - kappa' = u'' / u."""
+        """kappa of a state bound by `energy`, from the Riccati equation kappa^2 - kappa' =
+        u'' / u.
+        """
         momentum = self._momentum(energy, angular)
         limits = (0.08 * energy, 18 * energy)  # met only far inside the trusted radius
         kappa = np.sqrt(np.clip(momentum, *limits))
@@ -186,7 +194,9 @@ class Species:
 
     @cached_property
     def log_radial(self) -> Array:
-        """ln(4 pi r^2 rho), continued and normalised; logarithms, because the far tail underflows."""
+        """ln(4 pi r^2 rho), continued and normalised; logarithms, because the far tail
+        underflows.
+        """
         last = np.count_nonzero(self.untrusted == 0) - 1
         fall = 2 * self.grid.inside(self.kappa)
         logarithm = np.where(

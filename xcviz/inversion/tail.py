@@ -6,8 +6,8 @@ equation gives
     v_xc = -q / r + w (I_lower - I_upper - 1 / r) + (1/2) w (1 - w) (kappa_lower - kappa_upper)^2:
 
 a plateau that ends where the upper ion's density takes over. When a new shell opens, the old one
-carries a part a of the density, which adds -a gap - (1/2) a (1 - a) D^2 and a centrifugal term. D is
-the difference of the two orbitals' decay rates, and d ln(a / (1 - a)) / dr = -2 D.
+carries a part a of the density, which adds -a gap - (1/2) a (1 - a) D^2 and a centrifugal term. D
+is the difference of the two orbitals' decay rates, and d ln(a / (1 - a)) / dr = -2 D.
 """
 
 import numpy as np

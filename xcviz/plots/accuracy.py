@@ -43,8 +43,8 @@ def virial_table(neutrals: Sequence[xr.Dataset]) -> Table:
 
     return _table(
         "Virial relation",
-        rf"The exact potential has $t_\mathrm{{xc}} = E_\mathrm{{xc}} + T_\mathrm{{c}}$. Ours: {METHOD_NAMES[neutrals[0].method]}, {neutrals[0].basis} basis."
-        + estimated,
+        rf"The exact potential has $t_\mathrm{{xc}} = E_\mathrm{{xc}} + T_\mathrm{{c}}$. "
+        rf"Ours: {METHOD_NAMES[neutrals[0].method]}, {neutrals[0].basis} basis." + estimated,
         neutrals,
         [
             ("E_xc", r"$E_\mathrm{xc}$", 1, ".5f", lambda row: row.E_xc),
@@ -71,7 +71,8 @@ def comparison_table(paths: Sequence[xr.Dataset]) -> Table:
 
     return _table(
         "Along the whole path",
-        r"Orbital averaged, standard basis, the paper's $\lambda$. The paper does not state its norm of $R$, so the two residuals are not comparable.",
+        r"Orbital averaged, standard basis, the paper's $\lambda$. The paper does not "
+        r"state its norm of $R$, so the two residuals are not comparable.",
         paths,
         [
             ("least_L1", "least $L_1$", 0, ".6f", lambda row: fitted(row).min()),
@@ -119,7 +120,8 @@ def basis_table(
 
     return _table(
         "CI energies by basis",
-        r"Variational, from one solver. $\Delta E$ is standard minus cc-pCVTZ (cc-pVTZ for He), per electron.",
+        r"Variational, from one solver. $\Delta E$ is standard minus cc-pCVTZ (cc-pVTZ "
+        r"for He), per electron.",
         standard,
         [
             ("gaussian", "cc-pCVTZ", 1, ".5f", other),
@@ -155,7 +157,8 @@ def difference_chart(results: Sequence[xr.Dataset], log: bool) -> Chart:
         radius(max(one.Z for one in results), log),
         Axis("density_difference", r"$\rho_\mathrm{CI} - \rho_\mathrm{KS}$", length=-3),
         series,
-        f"For {first.element} its absolute value integrates to {float(first.density_error):.1e} per electron.",
+        f"For {first.element} its absolute value integrates to "
+        f"{float(first.density_error):.1e} per electron.",
         legend="top_right",
         provenance=provenance(first),
     )
@@ -178,7 +181,7 @@ def round_trip_chart(trip: xr.Dataset, charge: int, log: bool) -> Chart:
                 width=2.5,
                 resolved=float(one.r_resolved),
             )
-        )  # type: ignore[arg-type]
+        )
     series.append(
         Series(
             f"{trip.functional} derivative",
@@ -194,6 +197,7 @@ def round_trip_chart(trip: xr.Dataset, charge: int, log: bool) -> Chart:
         radius(charge, log),
         replace(V_XC, limits=(1.25 * depth, -0.08 * depth)),
         series,
-        f"Inverting the functional's own density must return its derivative; a GGA's diverges at the nucleus. {UNRESOLVED}",
+        "Inverting the functional's own density must return its derivative; a GGA's "
+        f"diverges at the nucleus. {UNRESOLVED}",
         provenance=provenance(trip),
     )

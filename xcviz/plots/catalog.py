@@ -23,7 +23,9 @@ _PAIRS = (*_POINT, "functional", "other_atoms")
 
 @dataclass(frozen=True)
 class Figure:
-    """`slow` ones may take seconds. A click sets `link`: the atom, electrons, lam, or marked points."""
+    """`slow` ones may take seconds. A click sets `link`: the atom, electrons, lam, or marked
+    points.
+    """
 
     view: str
     make: Callable[[Selection], Picture]
@@ -65,8 +67,9 @@ def _surface(selection: Selection) -> Picture:
     return potential.surface(rows, sources.inversion(selection), _log(selection))
 
 
-def _sides(selection: Selection) -> list[xr.Dataset]:
-    return [sources.inversion(selection, selection.integer + share) for share in (0, selection.q)]
+def _sides(selection: Selection) -> tuple[xr.Dataset, xr.Dataset]:
+    below = selection.integer
+    return sources.inversion(selection, below), sources.inversion(selection, below + selection.q)
 
 
 def _energy(index: int, selection: Selection) -> Picture:
@@ -190,7 +193,7 @@ FIGURES = {
         "potential", lambda s: potential.density_chart(_atoms(s), _log(s)), (*_POINT, "other_atoms")
     ),
     "levels": Figure("potential", lambda s: potential.level_chart(sources.inversion(s)), _POINT),
-    "step": Figure("step", lambda s: steps.step_chart(*_sides(s), log=_log(s)), _STEP),  # type: ignore[misc]
+    "step": Figure("step", lambda s: steps.step_chart(*_sides(s), _log(s)), _STEP),
     "step-difference": Figure(
         "step", lambda s: steps.difference_chart(step_across(*_sides(s)), _log(s)), _STEP
     ),
@@ -281,7 +284,8 @@ def python_source(name: str, selection: Selection) -> str:
                 "arguments", {}
             )
             lines.append(
-                f"density = xcviz.invert_density({value.source!r}, {', '.join(f'{k}={v!r}' for k, v in arguments.items())})"
+                f"density = xcviz.invert_density({value.source!r}, "
+                f"{', '.join(f'{k}={v!r}' for k, v in arguments.items())})"
             )
         if one == "curve" and value:
             lines.append(f"curve = xcviz.read_potential({value.source!r})")

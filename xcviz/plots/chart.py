@@ -1,7 +1,7 @@
 """What a figure shows, apart from how it is drawn.
 
-Text in `symbol`, `title` and `caption` is ours, with mathematics between dollar signs. The labels of
-series may be a user's, and are always plain text.
+Text in `symbol`, `title` and `caption` is ours, with mathematics between dollar signs. The labels
+of series may be a user's, and are always plain text.
 """
 
 from dataclasses import dataclass, field, replace
@@ -35,7 +35,9 @@ def atom_colour(charge: int) -> str:
 
 @dataclass(frozen=True)
 class Axis:
-    """A quantity of dimension energy^`energy` length^`length`; `name` heads its column in a file."""
+    """A quantity of dimension energy^`energy` length^`length`; `name` heads its column in
+    a file.
+    """
 
     name: str
     symbol: str
@@ -84,7 +86,7 @@ class Series:
     y: Array
     colour: str = INK
     kind: Literal["line", "points", "text"] = "line"
-    dash: Literal["solid", "dashed", "dashdot", "dotted"] = "solid"
+    dash: str = "solid"  # or dashed, dashdot, dotted
     width: float = 2.0
     spread: Array | None = None
     resolved: float | None = None

@@ -49,21 +49,13 @@ def _element(chart: Chart, layer: Layer) -> tuple[hv.Element, dict[str, Any]]:
 
 
 def to_holoviews(chart: Chart) -> hv.Overlay:
-    (x, y), elements = chart.limits, []
+    """Each element carries the plot options, since composing drops those of an overlay."""
+    x, y = chart.limits
+    frame: dict[str, Any] = {"logx": chart.x.log, "logy": chart.y.log, "xlim": x, "ylim": y}
+    frame |= {"show_grid": True, "title": markup.to_plain(chart.title), "width": 480, "height": 360}
+    frame |= {"xticks": list(chart.x.ticks)} if chart.x.ticks else {}
+    elements = []
     for layer in layers(chart):
         element, style = _element(chart, layer)
-        elements.append(element.opts(backend="bokeh", show_legend=bool(layer.label), **style))
-    ticks = {"xticks": list(chart.x.ticks)} if chart.x.ticks else {}
-    return hv.Overlay(elements).opts(
-        backend="bokeh",
-        logx=chart.x.log,
-        logy=chart.y.log,
-        xlim=x,
-        ylim=y,
-        show_grid=True,
-        legend_position=chart.legend,
-        title=markup.to_plain(chart.title),
-        width=520,
-        height=380,
-        **ticks,
-    )
+        elements.append(element.opts(backend="bokeh", **frame, **style))
+    return hv.Overlay(elements).opts(backend="bokeh", legend_position=chart.legend)

@@ -76,7 +76,10 @@ def radial_chart(pairs: Sequence[Pair], log: bool, density: bool) -> Chart:
                 width=1.2,
             )
         )
-        caption = rf"It integrates to ${total:.5f}$ Ha, and the functional's to ${float(functional.E_xc):.5f}$ Ha."
+        caption = (
+            rf"It integrates to ${total:.5f}$ Ha, and the functional's to "
+            rf"${float(functional.E_xc):.5f}$ Ha."
+        )
     return Chart(
         f"Energy density of {species(first)}",
         x,

@@ -109,6 +109,7 @@ def _latex(table: Table) -> bytes:
             "$" + re.sub(r"e([+-]\d+)", lambda match: rf"\times10^{{{int(match[1])}}}", text) + "$"
         )
 
+    alignment = "".join("r" if column.style else "l" for column in table.columns)
     head = [markup.to_latex(column.axis.label) for column in table.columns]
     body = [
         [cell(text, bool(column.style)) for text, column in zip(row, table.columns, strict=True)]
@@ -117,7 +118,7 @@ def _latex(table: Table) -> bytes:
     lines = [
         r"\begin{table}\centering % needs booktabs",
         rf"\caption{{{markup.to_latex(table.title)}. {markup.to_latex(table.caption)}}}",
-        rf"\begin{{tabular}}{{{''.join('r' if column.style else 'l' for column in table.columns)}}}\toprule",
+        rf"\begin{{tabular}}{{{alignment}}}\toprule",
         " & ".join(head) + r" \\ \midrule",
         *(" & ".join(row) + r" \\" for row in body),
         r"\bottomrule\end{tabular}\end{table}",

@@ -5,8 +5,8 @@ import re
 from collections.abc import Callable
 
 _GLYPHS = {
-    r"\rho": "ρ", r"\lambda": "λ", r"\varepsilon": "ε", "\\Delta ": "Δ", r"\nabla": "∇", "\\pi ": "π",
-    r"\log": "log", r"\,": "\u2009", "-": "−",
+    r"\rho": "ρ", r"\lambda": "λ", r"\varepsilon": "ε", "\\Delta ": "Δ", r"\nabla": "∇",
+    "\\pi ": "π", r"\log": "log", r"\,": "\u2009", "-": "−",
 }  # fmt: skip
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},

@@ -63,5 +63,8 @@ def diagnostics_table(result: xr.Dataset) -> Table:
         for i, name, symbol in ((1, "value", "value"), (2, "uncertainty", "±"))
     ]
     state = "Converged" if result.converged else "NOT converged"
-    caption = f"{state}, with a density error of {float(result.density_error):.1e}. Resolved out to {float(result.r_resolved):.3g} bohr."
+    caption = (
+        f"{state}, with a density error of {float(result.density_error):.1e}. Resolved out to "
+        f"{float(result.r_resolved):.3g} bohr."
+    )
     return Table("Diagnostics", columns, caption, provenance=provenance(result))

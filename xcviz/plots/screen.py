@@ -6,12 +6,14 @@ Going through HoloViews costs most of a second a chart, so the dashboard does no
 from typing import Any
 
 import numpy as np
-from bokeh import models
+from bokeh import models as bokeh_models
 from bokeh.palettes import Viridis256
 
 from xcviz.plots.chart import GREY, Axis, Chart
 from xcviz.plots.layers import Layer, ink, layers
 from xcviz.radial.grid import Array
+
+models: Any = bokeh_models  # its type stubs lack half of what it holds
 
 _TICK = """
 const short = Number(tick.toPrecision(8)), small = short && Math.abs(short) < 1e-3
@@ -32,7 +34,7 @@ def _columns(layer: Layer) -> dict[str, Array]:
     return {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([lower, upper[::-1]])}
 
 
-def _axis(axis: Axis, colour: str) -> models.Axis:
+def _axis(axis: Axis, colour: str) -> Any:
     style: dict[str, Any] = {
         "major_label_text_color": colour,
         "major_label_text_font_size": "11px",
@@ -143,7 +145,7 @@ class LiveChart:
         )
         self.update(chart)
 
-    def _renderer(self, layer: Layer) -> models.GlyphRenderer:
+    def _renderer(self, layer: Layer) -> Any:
         faded: Any = None
         if layer.kind == "band":
             glyph: Any = models.Patch(fill_alpha=layer.alpha, line_alpha=0)

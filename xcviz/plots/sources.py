@@ -1,4 +1,6 @@
-"""The Datasets behind a selection. Slow ones are kept in memory, and computed once for all visitors."""
+"""The Datasets behind a selection. Slow ones are kept in memory, and computed once for all
+visitors.
+"""
 
 import math
 import threading

@@ -21,7 +21,8 @@ def step_chart(below: xr.Dataset, above: xr.Dataset, log: bool) -> Chart:
         potential_series(below, "at the integer", colour=INK, width=1.4),
     ]
     return Chart(
-        f"{below.element} at $N$ = {integer:g} and {integer:g} + {float(above.electrons) - integer:.3g}",
+        f"{below.element} at $N$ = {integer:g} and {integer:g} + "
+        f"{float(above.electrons) - integer:.3g}",
         radius(below.Z, log, far=60.0),
         potential_axis([below, above]),
         series,
@@ -60,7 +61,8 @@ def difference_chart(step: xr.Dataset, log: bool) -> Chart:
             limits=(min(-0.1 * height, 1.1 * max(difference.min(), -height)), 1.25 * height),
         ),
         series,
-        f"Predicted, $I(M) - I(M+1)$ − gap: {predicted:.4f} Ha. Mean over the density: {float(step.step_measured):.4f} Ha.",
+        f"Predicted, $I(M) - I(M+1)$ − gap: {predicted:.4f} Ha. Mean over the density: "
+        f"{float(step.step_measured):.4f} Ha.",
         legend="bottom_left",
         provenance=provenance(step),
     )
@@ -99,7 +101,8 @@ def energy_charts(points: Sequence[xr.Dataset], current: xr.Dataset) -> tuple[Ch
         _ELECTRONS,
         Axis("energy", "$E$", energy=1),
         [exact, Series(name, electrons, total, INK, width=1.2), marker(at_here)],
-        "The exact energy is linear between integers. The functional is evaluated on the CI densities.",
+        "The exact energy is linear between integers. The functional is evaluated on the "
+        "CI densities.",
         legend="top_right",
         provenance=provenance(current),
     )
@@ -144,7 +147,10 @@ def trend_chart(
                 width=1.4,
             )
         )
-        caption = f"Our fit, in Ha: ${fit[0]:.2f}Z^2 {fit[1]:+.2f}Z {fit[2]:+.2f}$, with $R^2$ = {quality:.4f}."
+        caption = (
+            f"Our fit, in Ha: ${fit[0]:.2f}Z^2 {fit[1]:+.2f}Z {fit[2]:+.2f}$, with $R^2$ = "
+            f"{quality:.4f}."
+        )
     series += [
         Series(
             symbol(z),

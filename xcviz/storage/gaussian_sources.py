@@ -70,7 +70,8 @@ def _density_matrix(source: Any) -> Array:
     name = type(source).__name__
     if not hasattr(source, "make_rdm1"):
         raise ValueError(
-            f"A PySCF {name} has no density. Give a finished calculation, or (Mole, density matrix)."
+            f"A PySCF {name} has no density. Give a finished calculation, or (Mole, "
+            "density matrix)."
         )
     if not getattr(source, "converged", True):
         raise ValueError(f"The PySCF {name} calculation has not been run, or has not converged.")
@@ -114,7 +115,8 @@ def from_pyscf(source: Any) -> GaussianAtom:
         _contractions(molecule, molecule.cart),
     )
     atom.notes.append(
-        f"Averaged the PySCF {'density matrix' if paired else type(source).__name__} over all directions."
+        f"Averaged the PySCF {'density matrix' if paired else type(source).__name__} over "
+        "all directions."
     )
     if isinstance(source, scf.hf.SCF):
         levels, filled = np.asarray(source.mo_energy), np.asarray(source.mo_occ) > 1e-6
@@ -142,7 +144,9 @@ def wavefunction_format(upload: Upload) -> str | None:
 def _recognise(
     charge: int, primitives: Sequence[Contraction]
 ) -> tuple[str, list[Contraction]] | None:
-    """wfx keeps only primitives, but the correction needs the contractions: find the named basis."""
+    """wfx keeps only primitives, but the correction needs the contractions: find the
+    named basis.
+    """
     from pyscf import gto
 
     def exponents(contractions: Sequence[Contraction]) -> Array:
@@ -227,7 +231,8 @@ def from_file(upload: Upload, kind: str) -> GaussianAtom:
     ]
     atom = GaussianAtom(nuclear_charge(int(data.atnums[0])), density, contractions)
     atom.notes.append(
-        f"Averaged the {'correlated density' if stored else 'orbitals'} of the {kind} file over all directions."
+        f"Averaged the {'correlated density' if stored else 'orbitals'} of the {kind} "
+        "file over all directions."
     )
     if kind == "wfx":
         if recognised := _recognise(atom.charge, contractions):

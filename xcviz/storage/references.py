@@ -1,4 +1,6 @@
-"""Where CI references and their exponents live: the user's own folder first, then the shipped one."""
+"""Where CI references and their exponents live: the user's own folder first, then the
+shipped one.
+"""
 
 import json
 import os

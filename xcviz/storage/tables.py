@@ -26,7 +26,10 @@ from xcviz.storage.text_tables import (
 
 Columns = Sequence[int | str]
 RADIUS = r"r|radius|radii|rad|x|dist(ance)?|radial(distance|coordinate|grid)|(r_?)?grid"
-DENSITY = r"(total|electron|radial|charge|_)*(rho|ρ|dens(ity)?|n|d|p|rdf)(_?(tot|total|r|e))?|(4(pi|π))?r[2²].*"
+DENSITY = (
+    r"(total|electron|radial|charge|_)*(rho|ρ|dens(ity)?|n|d|p|rdf)(_?(tot|total|r|e))?"
+    r"|(4(pi|π))?r[2²].*"
+)
 POTENTIAL = r"v_?xc.*|potential|v"
 _FACTS = ("element", "electrons", "ionization_energy")
 
@@ -159,7 +162,9 @@ def from_dataset(dataset: xr.Dataset) -> Table:
         [dataset[name].values for name in names],
         [f"{name} [{dataset[name].attrs.get('units', '')}]" for name in names],
     )
-    scalars = {name: value.item() for name, value in dataset.variables.items() if not value.ndim}
+    scalars = {
+        name: value.values.item() for name, value in dataset.variables.items() if not value.ndim
+    }
     table.preamble = "\n".join(
         f"# {name}: {value}" for name, value in (dataset.attrs | scalars).items()
     )
@@ -217,7 +222,8 @@ def pick_curve(table: Table, wanted: str, columns: Columns | None = None) -> Cur
             numeric.pop(0)  # a row counter
         if len(numeric) < 2:
             raise ValueError(
-                "The table needs two columns of numbers, r and the values; one is mostly NaN or text."
+                "The table needs two columns of numbers, r and the values; one is mostly "
+                "NaN or text."
             )
         bare = dict(enumerate(map(_bare, table.names)))
         radius = next((i for i in numeric if re.fullmatch(RADIUS, bare.get(i, ""))), numeric[0])
@@ -237,7 +243,8 @@ def pick_curve(table: Table, wanted: str, columns: Columns | None = None) -> Cur
             )
         ):
             raise ValueError(
-                f"Cannot tell which of the columns {table.names} to read (a density must be the total). Set the columns."
+                f"Cannot tell which of the columns {table.names} to read (a density must "
+                "be the total). Set the columns."
             )
 
     headers = [table.names[i] if i < len(table.names) else "" for i in (radius, value)]

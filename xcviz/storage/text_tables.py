@@ -39,7 +39,9 @@ _DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", None
 
 @dataclass
 class Table:
-    """`values` is [row, column], with NaN for what is not a number. `preamble` precedes the data."""
+    """`values` is [row, column], with NaN for what is not a number. `preamble` precedes
+    the data.
+    """
 
     values: Array
     rows: Array
@@ -155,9 +157,7 @@ def collect(
             ):
                 del numbers[:], widths[:], lines[:], above[:-200]
                 above.append(cells)
-            elif not _is_comment(str(cells[0])) and not (
-                stray is None and cells == (above or [None])[-1]
-            ):
+            elif not _is_comment(str(cells[0])) and not (stray is None and above[-1:] == [cells]):
                 stray = stray or (line, cells)
             continue
         if stray:

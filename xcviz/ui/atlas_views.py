@@ -28,7 +28,11 @@ def _other_atoms(view: View) -> list[Any]:
 
 class PotentialView(View):
     title = "Potential"
-    intro = r"The exact $v_\mathrm{xc}$ at every electron count $N$. It jumps at each integer, and far out it falls as $-q/r$, where $q$ is the part of the last electron that is present."
+    intro = (
+        r"The exact $v_\mathrm{xc}$ at every electron count $N$. It jumps at each integer, "
+        r"and far out it falls as $-q/r$, where $q$ is the part of the last electron that is "
+        r"present."
+    )
 
     def layout(self) -> Sequence[Any]:
         methods = _overlays(
@@ -54,7 +58,10 @@ class PotentialView(View):
 
 class StepView(View):
     title = "Step"
-    intro = r"Add a fraction $q$ of an electron to an integer $M$, and $v_\mathrm{xc}$ rises by a constant: the derivative discontinuity, which semilocal functionals lack."
+    intro = (
+        r"Add a fraction $q$ of an electron to an integer $M$, and $v_\mathrm{xc}$ rises by a "
+        r"constant: the derivative discontinuity, which semilocal functionals lack."
+    )
 
     def layout(self) -> Sequence[Any]:
         integer = self.bindings.bind(
@@ -81,7 +88,10 @@ class StepView(View):
 
 class LambdaView(View):
     title = "Lambda"
-    intro = r"The paper's orbital fit trades density error against kinetic energy with a weight $\lambda$. The finite-element potential is its limit as $\lambda$ vanishes."
+    intro = (
+        r"The paper's orbital fit trades density error against kinetic energy with a weight "
+        r"$\lambda$. The finite-element potential is its limit as $\lambda$ vanishes."
+    )
 
     def layout(self) -> Sequence[Any]:
         return [
@@ -92,7 +102,12 @@ class LambdaView(View):
 
 class EnergyDensityView(View):
     title = "Energy density"
-    intro = r"$e_\mathrm{xc}$ sums $v_\mathrm{xc}$ over the path that adds electrons one by one. An energy density is fixed only up to its gauge: ours is the path's and a functional's is its own, so only their integrals must agree. Draw a lasso in any plot to mark the same points in all."
+    intro = (
+        r"$e_\mathrm{xc}$ sums $v_\mathrm{xc}$ over the path that adds electrons one by one. "
+        r"An energy density is fixed only up to its gauge: ours is the path's and a "
+        r"functional's is its own, so only their integrals must agree. Draw a lasso in any "
+        r"plot to mark the same points in all."
+    )
 
     def layout(self) -> Sequence[Any]:
         clear = widget(

@@ -129,7 +129,10 @@ class _PlotCard(Card):
         )
 
     def write(self, words: str) -> None:
-        self.around.object = f'<div class="around" style="--foot: {self.foot}px; height: {self.panel.height - 22}px">{words}</div>'
+        self.around.object = (
+            f'<div class="around" style="--foot: {self.foot}px; height: '
+            f'{self.panel.height - 22}px">{words}</div>'
+        )
 
     @property
     def foot(self) -> int:

@@ -87,7 +87,7 @@ def tick_marks(labels: Iterable[object]) -> str:
 
 def slider(name: str, start: float, end: float, step: float) -> tuple[Any, pn.pane.HTML]:
     """A slider, and the pane beneath it for its ticks."""
-    options = {
+    options: dict[str, Any] = {
         "show_value": False,
         "bar_color": "#3d8fd1",
         "tooltips": False,

@@ -6,7 +6,6 @@ import re
 from typing import Any
 
 from xcviz.plots import catalog, files
-from xcviz.plots.chart import Chart, Surface
 from xcviz.plots.selection import Selection
 from xcviz.ui.controls import Bindings, row, widget
 from xcviz.ui.state import State, explain
@@ -25,10 +24,7 @@ _NAMES = {
 def export_file(state: State, selection: Selection, name: str, kind: str) -> bytes:
     if kind == "py":
         return catalog.python_source(name, selection).encode()
-    picture = catalog.build(name, selection)
-    if isinstance(picture, Chart | Surface):
-        picture = state.as_zoomed(name, picture)
-    return files.to_file(picture, kind)
+    return files.to_file(state.as_zoomed(name, catalog.build(name, selection)), kind)
 
 
 def downloads(state: State) -> list[Any]:

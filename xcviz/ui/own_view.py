@@ -39,8 +39,8 @@ separator, .xlsx, .npy, .npz, or an export from here. Choose its element above.<
 <li>A second density with one electron more or fewer: the electron count then picks the ensemble
 between the two.</li>
 <li>A table of <i>r</i> and <i>v</i><sub>xc</sub>, drawn as it is.</li></ul>
-<p>Give the ionization energy if you know it, since it fixes the potential's constant. Whatever is left
-empty is worked out from the file, and reported here. The limit is 50 MB.</p>"""
+<p>Give the ionization energy if you know it, since it fixes the potential's constant. Whatever is
+left empty is worked out from the file, and reported here. The limit is 50 MB.</p>"""
 
 
 def _report(selection: Selection) -> dict[str, str]:
@@ -54,7 +54,10 @@ def _report(selection: Selection) -> dict[str, str]:
 
 class OwnDensityView(View):
     title = "Your density"
-    intro = "The potential behind a density of your own, beside the atlas. Files stay with this tab: no link holds them."
+    intro = (
+        "The potential behind a density of your own, beside the atlas. Files stay with this "
+        "tab: no link holds them."
+    )
 
     def layout(self) -> Sequence[Any]:
         self.form = self.state.form  # kept in the state, so that it outlives a change of view

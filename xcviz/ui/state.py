@@ -12,7 +12,7 @@ import panel as pn
 import param
 from panel.io.state import set_curdoc
 
-from xcviz.plots.chart import Chart, Limits, Surface
+from xcviz.plots.chart import Chart, Limits, Picture, Surface
 from xcviz.plots.selection import Selection
 
 # Apart, so that no number of long jobs can keep a quick one waiting.
@@ -21,7 +21,7 @@ _POOLS = {
 }
 
 
-Drawn = TypeVar("Drawn", Chart, Surface)
+Drawn = TypeVar("Drawn", bound=Picture)
 
 
 def _meaning(chart: Chart) -> object:
@@ -63,8 +63,10 @@ class State(param.Parameterized):
         if isinstance(picture, Surface):
             eye = (self.camera or {}).get("eye")
             return replace(picture, eye=(eye["x"], eye["y"], eye["z"])) if eye else picture
+        if not isinstance(picture, Chart):
+            return picture
         meaning, *limits = self.zooms.get(name, (None,))
-        return picture.zoomed(*limits) if meaning == _meaning(picture) else picture
+        return picture.zoomed(*limits) if meaning == _meaning(picture) else picture  # type: ignore[return-value]
 
     def update(self, **changes: Any) -> bool:
         """A value that is not allowed leaves the state as it was, and shows as a notice."""

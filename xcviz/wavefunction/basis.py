@@ -1,4 +1,6 @@
-"""Each ion's own even-tempered Slater sets. With k = sqrt(2 I), exponents run from about k to a few Z."""
+"""Each ion's own even-tempered Slater sets. With k = sqrt(2 I), exponents run from about k to
+a few Z.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -81,7 +83,7 @@ def fit_standard(charge: int, electrons: int) -> Series:
 
 def fit_extended(charge: int, electrons: int) -> Series:
     """Nearly complete sets up to l = 10; `compress` then picks the combinations that pay off."""
-    k, z = decay_constant(charge, electrons), charge
+    k, z = decay_constant(charge, electrons), float(charge)
     if electrons == 2:
         inner = [(0.9 * k, 14 * z, 16), (1.1 * k, 10 * z, 11)]
     else:
@@ -105,7 +107,8 @@ def compress(
     """For each orbital count, the natural orbitals of l >= 2 with the most energy a function.
 
     The s and p sets carry the density and stay whole; each further basis has three primitives fewer
-    in them. That costs microhartrees, and the deficit leaves it out. Partial waves beyond the last are summed as (l + 1/2)^-4.
+    in them. That costs microhartrees, and the deficit leaves it out. Partial waves beyond the last
+    are summed as (l + 1/2)^-4.
     """
     configuration = ground_configuration(charge, electrons)
 

@@ -78,7 +78,7 @@ class AtomicIntegrals:
         self.layout = pair_layout(self.projection, self.angular % 2)
         self.reduced = np.concatenate([basis.reduced for basis in bases])
         self.offsets = np.concatenate([[0], np.cumsum(sizes)])
-        owner = np.repeat(np.arange(len(sizes)), sizes)
+        owner = np.repeat(np.arange(len(sizes)), sizes).tolist()
         # For each k, the radial pairs a <= c that it couples.
         self.radial_pairs = [
             np.nonzero(np.triu([[k in multipoles(a, c) for c in owner] for a in owner]))

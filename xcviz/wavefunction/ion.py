@@ -58,7 +58,8 @@ class Ion:
     def check_memory(self) -> None:
         if self.memory_estimate > self.memory:
             raise MemoryError(
-                f"{self} in the {self.basis} basis needs about {self.memory_estimate / 1e9:.1f} GB, "
+                f"{self} in the {self.basis} basis needs about "
+                f"{self.memory_estimate / 1e9:.1f} GB, "
                 f"and {self.memory / 1e9:.1f} GB are allowed. Use --basis standard, a larger "
                 "--loosen, or --scheduler with workers that have more memory."
             )

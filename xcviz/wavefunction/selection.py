@@ -4,7 +4,7 @@ A term H_ai c_i is kept if it exceeds screen * sqrt(max(1, excitation energy of 
 are summed for each a, giving its second-order energy (sum of H_ai c_i)^2 / (E - H_aa).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -122,7 +122,7 @@ def _slot(table: Array, key: np.uint64) -> int:
 
 @njit(cache=True, inline="always")
 def _deposit(
-    table: Array, key: np.uint64, term: float, parent: int, move: tuple[int, ...], state: int
+    table: Array, key: np.uint64, term: float, parent: int, move: tuple[Any, ...], state: int
 ) -> None:
     entry = table[_slot(table, key)]
     if entry.state == _EMPTY:
@@ -135,7 +135,7 @@ def _deposit(
 
 
 @njit(cache=True, inline="always")
-def _passed(occupied: Array, target: int, p: int, q: int) -> int:
+def _passed(occupied: Array, target: Any, p: Any, q: Any) -> int:
     """How many electrons other than p and q lie before the target orbital."""
     passed = 0
     for orbital in occupied:

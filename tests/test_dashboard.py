@@ -185,7 +185,7 @@ def test_a_permalink_restores_the_state_in_a_tab_of_its_own(visit):
     first = visit(
         "view=lambda&atom=li&electrons=2.5&basis=standard&units=eV&theme=dark&method=<img src=x>"
     )
-    assert "Unknown method '<img src=x>'" in first.page.locator(".notice .message").inner_text()
+    first.page.get_by_text("Unknown method '<img src=x>'").wait_for()
     first.reaches(atom="Li", method=EXACT)
     second = visit(first.page.url.split("?")[1])
     in_ev = 27.211386245981 * potential("Li", 2.5, EXACT, "standard")
@@ -194,7 +194,8 @@ def test_a_permalink_restores_the_state_in_a_tab_of_its_own(visit):
     second.press("Step")
     second.reaches(atom="He", view="step", theme="dark")
     first.shows("lambda", "finite element", in_ev)
-    assert first.state["atom"] == "Li" and not second.drawn("lambda", "finite element").size
+    second.until(lambda: not second.drawn("lambda", "finite element").size)
+    assert first.state["atom"] == "Li"
 
 
 def test_each_kind_of_download_holds_what_is_shown(visit):

@@ -75,7 +75,7 @@ class LiveChart:
             min_border_left=44,
             min_border_right=10,
         )
-        self.plot.update(toolbar_location="above", toolbar_inner=True)
+        self.plot.toolbar_location = "above"
         for dimension, (axis, side) in enumerate(((chart.x, "below"), (chart.y, "left"))):
             drawn = _axis(axis, colour)
             self.plot.add_layout(drawn, side)

@@ -189,7 +189,8 @@ class ChartCard(_PlotCard):
         self.live.frame(self.state.as_zoomed(self.name, picture), picture)
         self.live.mark(self.state.selection.marked)
         foot = 33 if picture.caption or self.figure.link in _HINTS else 0
-        margin = self.live.plot.margin = (34, 32 if picture.shade else 10, 28 + foot, 32)
+        # The toolbar shares the title's row.
+        margin = self.live.plot.margin = (6, 32 if picture.shade else 10, 28 + foot, 32)
         changes = {"object": self.live.plot, "visible": True, "margin": margin}
         self.body.param.update(
             **{name: value for name, value in changes.items() if getattr(self.body, name) != value}

@@ -5,7 +5,6 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -49,7 +48,9 @@ def moves(visitor, counts):
 
 
 def report(what, times):
-    print(f"{what}: median {statistics.median(times):.0f} ms, worst {max(times):.0f} ms", flush=True)
+    print(
+        f"{what}: median {statistics.median(times):.0f} ms, worst {max(times):.0f} ms", flush=True
+    )
 
 
 def main():
@@ -63,12 +64,20 @@ def main():
             # Nine visitors without a browser, whose views need every atom's path.
             with ThreadPoolExecutor(9) as pool:
                 queries = [{"view": "step", "atom": str(charge)} for charge in range(2, 11)]
-                others = list(pool.map(lambda query: pull_session(url=url, arguments=query), queries))
-            report("move of N beside nine visitors, cold cache", moves(visitor, [9.9 - n / 50 for n in range(30)]))
+                others = list(
+                    pool.map(lambda query: pull_session(url=url, arguments=query), queries)
+                )
+            report(
+                "move of N beside nine visitors, cold cache",
+                moves(visitor, [9.9 - n / 50 for n in range(30)]),
+            )
             for session in others:
                 session.close()
             visitor.page.close()
-            subprocess.run([sys.executable, "-m", "xcviz", "export", "step-energy", "-o", f"{cache}/a.csv"], check=True)
+            subprocess.run(
+                [sys.executable, "-m", "xcviz", "export", "step-energy", "-o", f"{cache}/a.csv"],
+                check=True,
+            )
 
             for _ in range(3):
                 visitor.page.close()

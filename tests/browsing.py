@@ -37,8 +37,10 @@ def served():
 
 
 def launch(playwright):
+    # With no GPU, emulating one for the 2D canvases is several times slower than doing without.
     return playwright.chromium.launch(
-        executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+        args=["--disable-gpu"],
+        executable_path=shutil.which("chromium") or shutil.which("chromium-browser"),
     )
 
 

@@ -106,7 +106,7 @@ def _from_gaussians(
     )
     correction = gaussian_density.basis_correction(atom, grid, configuration)
     # Far out the correction outgrows the density, and the sum is LDA's tail, not the user's.
-    lost = (np.abs(correction) > 0.1 * rho) & (grid.r > 2 / atom.charge) | (
+    lost = (np.abs(correction) > 0.3 * rho) & (grid.r > 2 / atom.charge) | (
         rho * grid.area < 1e-7
     ) & (grid.r > 1)
     reach = float(grid.r[np.argmax(lost)])

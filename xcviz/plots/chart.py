@@ -163,7 +163,7 @@ class Surface:
     resolved: Array
     marker: tuple[float, Array]
     caption: str = ""
-    eye: tuple[float, float, float] = (-1.35, -0.95, 0.55)
+    eye: tuple[float, float, float] = (-1.45, -1.02, 0.59)
     provenance: dict[str, Any] = field(default_factory=dict)
 
     def converted(self) -> "Surface":

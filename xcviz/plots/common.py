@@ -23,7 +23,9 @@ def radius(charge: int, log: bool, far: float = 30.0) -> Axis:
     return Axis("r", "$r$", length=1, log=log, limits=limits)
 
 
-def species(result: xr.Dataset) -> str:
+def species(result: xr.Dataset, *others: xr.Dataset) -> str:
+    if others:
+        return ", ".join(one.element for one in (result, *others))
     return f"{result.element}, $N$ = {float(result.electrons):.8g}"
 
 

@@ -81,7 +81,7 @@ def radial_chart(pairs: Sequence[Pair], log: bool, density: bool) -> Chart:
             rf"${float(functional.E_xc):.5f}$ Ha."
         )
     return Chart(
-        f"Energy density of {species(first)}",
+        f"Energy density of {species(*(one for one, _ in pairs))}",
         x,
         _magnitude(),
         series,

@@ -71,7 +71,7 @@ def slice_chart(
     )
     caption = f"The band is the uncertainty. {UNRESOLVED} {functional.note}"
     return Chart(
-        f"Potential of {species(first)}",
+        f"Potential of {species(*atoms)}",
         radius(first.Z, log),
         potential_axis(list(atoms)),
         series + own,

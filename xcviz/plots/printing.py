@@ -75,6 +75,8 @@ def _draw_chart(figure: Figure, chart: Chart) -> None:
         legend = axes.legend(
             *zip(*named, strict=True), fontsize=7.5, frameon=False, ncols=1 + (len(named) - 1) // 7
         )
+        for handle in filter(None, legend.legend_handles):
+            handle.set_alpha(1)
         for text in legend.get_texts():
             text.set_parse_math(False)
 
@@ -96,6 +98,8 @@ def _draw_surface(figure: Figure, surface: Surface) -> None:
     axes.view_init(np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)))
     axes.set_box_aspect((1.0, 1.1, 0.72), zoom=0.9)
     axes.set(xlabel=surface.x.label, ylabel="$N$", zlabel=surface.z.label, zlim=surface.z.limits)
+    axes.zaxis.set_rotate_label(False)
+    axes.zaxis.label.set_rotation(90)
     axes.locator_params(nbins=5)
     if surface.x.log:
         axes.set_xticks(*decade_ticks(surface))

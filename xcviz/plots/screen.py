@@ -27,11 +27,15 @@ def structure(chart: Chart, dark: bool) -> object:
     return [(axis.log, axis.ticks) for axis in (chart.x, chart.y)], marks, chart.legend, dark
 
 
-def _columns(layer: Layer) -> dict[str, Array]:
-    if layer.kind != "band":
-        return layer.columns
-    x, lower, upper = layer.columns.values()
-    return {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([lower, upper[::-1]])}
+def _columns(layer: Layer, chart: Chart) -> dict[str, Array]:
+    if layer.kind == "band":
+        x, lower, upper = layer.columns.values()
+        return {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([lower, upper[::-1]])}
+    if layer.kind == "line" and not chart.y.log:
+        # A browser works out every dash of a line, even miles outside the frame.
+        (low, high), y = chart.limits[1], layer.columns["y"]
+        return layer.columns | {"y": np.where(y > low - 4 * (high - low), y, np.nan)}
+    return layer.columns
 
 
 def _axis(axis: Axis, colour: str) -> Any:
@@ -171,7 +175,7 @@ class LiveChart:
 
     def update(self, chart: Chart) -> None:
         for layer, renderer in zip(layers(chart, self.dark), self.renderers, strict=True):
-            renderer.data_source.data = _columns(layer)
+            renderer.data_source.data = _columns(layer, chart)
             if layer.kind == "points":
                 renderer.glyph.size = 4 * layer.series.width
             if "shade" not in layer.columns:

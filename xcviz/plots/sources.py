@@ -15,8 +15,10 @@ import xarray as xr
 from xcviz import api, atlas
 from xcviz.analysis.atom import Atom
 from xcviz.analysis.aufbau import integrate
+from xcviz.analysis.comparison import compare
+from xcviz.analysis.functionals import find_functional
 from xcviz.analysis.round_trip import round_trip
-from xcviz.inversion.methods import ORBITAL_AVERAGED
+from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
 from xcviz.plots.selection import Selection
 from xcviz.radial.arrays import select_device
 from xcviz.radial.shells import symbol
@@ -47,16 +49,26 @@ def _request(selection: Selection) -> tuple[Atom, str, float | None]:
     return atlas.open_atom(selection.atom, selection.basis), selection.method, lam
 
 
+@_shared(32)
+def _inversion(atom: Atom, method: str, lam: float | None, electrons: float) -> xr.Dataset:
+    return api.invert(atom.charge, electrons, method, atom.basis, lam)
+
+
 def inversion(
     selection: Selection, electrons: float | None = None, method: str | None = None
 ) -> xr.Dataset:
-    count, method = electrons or selection.electrons, method or selection.method
-    return api.invert(selection.atom, count, method, selection.basis, selection.lam)
+    request = _request(selection.changed(method=method) if method else selection)
+    return _inversion(*request, electrons or selection.electrons)
+
+
+@_shared(64)
+def _functional(atom: Atom, name: str, electrons: float) -> xr.Dataset:
+    return compare(atom, find_functional(name), _inversion(atom, FINITE_ELEMENT, None, electrons))
 
 
 def functional(selection: Selection, electrons: float | None = None) -> xr.Dataset:
-    return api.functional(
-        selection.atom, selection.functional, electrons or selection.electrons, selection.basis
+    return _functional(
+        _request(selection)[0], selection.functional, electrons or selection.electrons
     )
 
 
@@ -129,7 +141,7 @@ def _energy_density(atom: Atom, method: str, lam: float | None, electrons: float
             )
         parts.append(rest.e_xc_interval)
     shares = xr.concat(parts, "interval")
-    result = api.invert(atom.charge, electrons, method, atom.basis, lam)
+    result = _inversion(atom, method, lam, electrons)
     return result.assign(e_xc_interval=shares, e_xc=shares.sum("interval"))
 
 

@@ -39,7 +39,7 @@ def theme(name: str) -> dict[str, str]:
     """CSS variables, which every component inherits."""
     colours = {variable: pair[name == "dark"] for variable, pair in _COLOURS.items()}
     return colours | {
-        "--face": "system-ui, sans-serif",
+        "--face": "Helvetica, Arial, sans-serif",
         "background": "var(--page)",
         "color-scheme": name,
     }

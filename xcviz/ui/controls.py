@@ -15,7 +15,9 @@ _STYLE = asset("widgets.css")
 def widget(kind: str, label: str = "", **options: Any) -> Any:
     """One of Panel's widgets by its class name, in our style."""
     sizing = {"sizing_mode": None if "width" in options else "stretch_width", "margin": (3, 6)}
-    return getattr(pn.widgets, kind)(label=label, stylesheets=[_STYLE], **sizing | options)
+    control = getattr(pn.widgets, kind)(label=label, stylesheets=[_STYLE], **sizing | options)
+    control._debounce = 1  # Panel waits 50 ms by default, and the views skip states themselves
+    return control
 
 
 def snap(electrons: float, most: int, reach: float) -> float:
@@ -35,8 +37,14 @@ class Bindings:
 
     def follow(self, control: Any, shows: Callable[[Selection], dict[str, Any]]) -> Any:
         """Keep parameters of the widget equal to what `shows` gives."""
-        self.followers.append(lambda: control.param.update(**shows(self.state.selection)))
-        self.followers[-1]()
+
+        def follower() -> None:
+            wanted = shows(self.state.selection)
+            if any(getattr(control, name) != value for name, value in wanted.items()):
+                control.param.update(**wanted)
+
+        self.followers.append(follower)
+        follower()
         return control
 
     def bind(

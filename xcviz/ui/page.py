@@ -121,7 +121,7 @@ def page() -> pn.Row:
 
 def embedded(view: str | None, settings: Mapping[str, Any]) -> Dashboard:
     selection = Selection().changed(**settings, **({"view": view} if view else {}))
-    # Inline, so that nothing is fetched and a remote kernel works too.
+    # Inline, so that it works offline and with a remote kernel.
     pn.extension("plotly", inline=True)
     return Dashboard(State(selection), tabs=view is None)
 

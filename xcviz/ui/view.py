@@ -1,7 +1,7 @@
 """What every view does: keep its cards up to date with the state, while it is the one on show."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -19,8 +19,8 @@ from xcviz.ui.state import State
 class _Lane:
     """Cards that are computed one after another. States that come and go meanwhile are skipped."""
 
-    def __init__(self, state: State, slow: bool) -> None:
-        self.state, self.slow = state, slow
+    def __init__(self, state: State, slow: bool, finished: Callable[[], None]) -> None:
+        self.state, self.slow, self.finished = state, slow, finished
         self.cards: list[Card] = []
         self.busy: object = None
 
@@ -71,7 +71,7 @@ class _Lane:
             if card in self.cards:
                 card.shown = card.key(selection)
                 card.show(result)
-        self.refresh()
+        self.finished()
 
 
 class View:
@@ -81,7 +81,7 @@ class View:
 
     def __init__(self, state: State) -> None:
         self.state, self.bindings = state, Bindings(state)
-        self.quick, self.slow = _Lane(state, False), _Lane(state, True)
+        self.quick, self.slow = (_Lane(state, slow, self.refresh) for slow in (False, True))
         intro = text(f'<div class="intro">{markup.to_html(self.intro)}</div>', margin=(6, 8, 2, 8))
         self.panel = pn.Column(intro, *self.layout(), sizing_mode="stretch_width", margin=0)
         self.watcher = state.param.watch(self.refresh, "selection")
@@ -98,7 +98,8 @@ class View:
 
     def refresh(self, _: object = None) -> None:
         self.quick.refresh()
-        self.slow.refresh()
+        if not self.quick.busy:  # they share the interpreter, and the quick ones come first
+            self.slow.refresh()
         for card in self.slow.cards:
             card.mark()
 

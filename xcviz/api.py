@@ -5,13 +5,10 @@ beyond neon), and `basis` to the best at hand.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
 
-import numpy as np
 import xarray as xr
 
 from xcviz import atlas
-from xcviz.analysis.atom import Atom
 from xcviz.analysis.aufbau import integrate
 from xcviz.analysis.batches import warn_unless_converged
 from xcviz.analysis.comparison import compare
@@ -19,7 +16,7 @@ from xcviz.analysis.functionals import find_functional
 from xcviz.analysis.kohn_sham import solve_atom
 from xcviz.analysis.step import step_across
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
-from xcviz.radial.arrays import Device, select_device
+from xcviz.radial.arrays import select_device
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import ensemble_configuration, is_number, nuclear_charge
 from xcviz.storage import cache
@@ -40,14 +37,6 @@ def reference(
     return opened.reference(int(count)).copy(deep=True)
 
 
-@lru_cache(maxsize=128)
-def _invert_one(
-    atom: Atom, electrons: float, method: str, lam: float, device: Device
-) -> xr.Dataset:
-    with atlas.one_blas_thread():
-        return atom.invert(np.array(electrons), method, np.array(lam), device)
-
-
 def invert(
     atom: str | int,
     electrons: Numbers = None,
@@ -65,16 +54,13 @@ def invert(
         atlas.check_electrons(opened, electrons),
         atlas.check_lambda(opened.charge, method, lam),
     )
-    if not counts.ndim and not lambdas.ndim:
-        result = _invert_one(opened, float(counts), method, float(lambdas), place).copy(deep=True)
-        return warn_unless_converged(result)
 
     def compute() -> xr.Dataset:
         with atlas.one_blas_thread():
             return opened.invert(counts, method, lambdas, place, atlas.threaded_map)
 
     # A sweep of lambda at an integer is asked for again and again; other batches are not.
-    recurring = not counts.ndim and float(counts).is_integer()
+    recurring = lambdas.ndim and not counts.ndim and float(counts).is_integer()
     key = atlas.cache_key("sweep", opened, method, counts, lambdas)
     return warn_unless_converged(cache.cached(key, compute) if recurring else compute())
 

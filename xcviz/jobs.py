@@ -1,6 +1,4 @@
-"""Independent jobs on local processes or a Dask cluster. Results come back; workers write
-nothing.
-"""
+"""Independent jobs on local processes or a Dask cluster; workers write nothing."""
 
 import multiprocessing
 import os
@@ -85,9 +83,7 @@ class Runner:
         save: Callable[[Any, Any], None],
         unit: str,
     ) -> None:
-        """Save each result as it arrives. A failed job stops no other, and is reported at
-        the end.
-        """
+        """Save each result as it arrives. A failed job stops no other, and is reported last."""
         failures = []
         for job, future in (
             tqdm(self._finished(function, jobs), total=len(jobs), unit=unit) if jobs else ()

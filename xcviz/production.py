@@ -128,9 +128,7 @@ def _solve_inversions(job: _Inversions) -> xr.Dataset:
 def precompute(
     charges: Sequence[int], basis: str | None, runner: Runner, device: str = "auto"
 ) -> int:
-    """Cache every method's path and each ion's lambda sweep; return how many entries were
-    missing.
-    """
+    """Cache every method's path and each ion's lambda sweep; count the missing entries."""
     jobs: list[_Inversions] = []
     keys: dict[int, dict[str, Any]] = {}
     for charge in sorted(charges, reverse=True):

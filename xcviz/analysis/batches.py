@@ -20,6 +20,9 @@ _BY_SHELL = {
     "eigenvalue": np.nan,
     "eigenvalue_uncertainty": np.nan,
 }
+_INNER: dict[str, tuple[str, ...]] = dict.fromkeys(_BY_SHELL, ("shell", "r")) | {
+    "level_energy": ("level",)
+}
 
 
 def _padded(name: str, values: Array, shells: int) -> Array:
@@ -44,13 +47,7 @@ def assemble(
     variables = {}
     for name in batches[-1]:
         values = np.concatenate([_padded(name, batch[name], len(shells)) for batch in batches])
-        inner = (
-            ("shell", "r")
-            if name in _BY_SHELL
-            else ("level",)
-            if name == "level_energy"
-            else ("r",)
-        )
+        inner = _INNER.get(name, ("r",))
         values = values[np.argsort(order)].reshape(shape + values.shape[1:])
         variables[name] = (dims + inner[: values.ndim - len(dims)], values)
     labels = {

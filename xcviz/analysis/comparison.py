@@ -21,9 +21,7 @@ _FIELDS = (
 
 
 def compare(atom: Atom, functional: Functional, exact: xr.Dataset) -> xr.Dataset:
-    """At the N of one inversion. Energies use the spin densities; v_xc uses their sum, as
-    ours does.
-    """
+    """At the N of one inversion. Energies use the spin densities, and v_xc their sum."""
     electrons, grid = float(exact.electrons), atom.grid
     upper, share = interval(electrons)
     shells = [Shell.parse(label) for label in exact.shell.values]

@@ -21,9 +21,7 @@ FEWEST_ROWS = 20
 
 @dataclass
 class Curve:
-    """Two columns of a user's table. `rows` are their line numbers, `facts` what our
-    exports state.
-    """
+    """Two columns of a table, their line numbers, and the `facts` that our exports state."""
 
     r: Array
     values: Array
@@ -43,9 +41,7 @@ class Curve:
             )
 
     def ordered(self, name: str) -> tuple[Array, Array]:
-        """Finite values at strictly rising r; rows whose radii were rounded together are
-        averaged.
-        """
+        """Finite values at rising r; rows whose radii were rounded together are averaged."""
         self.refuse_where(~np.isfinite(self.r), "r is NaN, infinite, missing or not a number")
         self.refuse_where(self.r < 0, "r is negative")
         self.refuse_where(
@@ -149,9 +145,7 @@ def interpret(
     length_unit: str | None = None,
     density_unit: str | None = None,
 ) -> tuple[Array, Array, Array]:
-    """r in bohr, rho in bohr^-3, and the values as written. Assumptions go into the
-    curve's notes.
-    """
+    """r in bohr, rho in bohr^-3, and the values as written; assumptions go into the notes."""
     for value, allowed in (
         (quantity, QUANTITIES),
         (length_unit, LENGTH_UNITS),

@@ -51,9 +51,7 @@ def energies(ensemble: Ensemble, solution: Solution) -> Batch:
 def observables(
     ensemble: Ensemble, solution: Solution, totals: tuple[Array, Array] | None = None
 ) -> Batch:
-    """With the wavefunction's (E, T) in `totals`, also E_xc = E - T_s - V_ne - J and T_c =
-    T - T_s.
-    """
+    """With (E, T) in `totals`, also E_xc = E - T_s - V_ne - J and T_c = T - T_s."""
     grid, rho, v_xc = ensemble.grid, ensemble.rho, solution.v_xc
     batch = energies(ensemble, solution)
     classical = batch.pop("classical")

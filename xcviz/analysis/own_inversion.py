@@ -20,9 +20,7 @@ from xcviz.radial.shells import Configuration, Shell, ensemble_configuration, is
 
 
 class DensityWarning(UserWarning):
-    """Part of the result should not be trusted; the Dataset's `warnings` attribute says
-    the same.
-    """
+    """Part of the result should not be trusted; its `warnings` attribute says the same."""
 
 
 def own_grid(charge: int) -> Grid:

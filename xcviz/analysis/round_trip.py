@@ -13,9 +13,7 @@ from xcviz.radial.variables import labelled
 
 
 def round_trip(atom: xr.Dataset, lam: float, device: Device) -> xr.Dataset:
-    """From the result of `kohn_sham`. A semilocal potential has no -1/r tail, so the hole
-    is zero.
-    """
+    """From the result of `kohn_sham`, whose semilocal potential has no -1/r tail."""
     grid = atomic_grid(nuclear_charge(atom.element))
     configuration = dict(
         zip(map(Shell.parse, atom.shell.values), atom.occupation.values.tolist(), strict=True)

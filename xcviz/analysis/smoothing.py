@@ -23,9 +23,7 @@ _NOISE_FLOOR = 1e-8
 
 @dataclass(frozen=True)
 class Smoothed:
-    """`errors` are changes of rho whose squares sum to its variance. `reach` ends the
-    usable rows.
-    """
+    """`errors` are changes of rho whose squares sum to its variance; rows end at `reach`."""
 
     rho: Array
     errors: Array
@@ -72,9 +70,7 @@ def _rounding(written: Array) -> Array:
 
 
 def smooth(grid: Grid, r: Array, rho: Array, written: Array, smoothing: float = 1.0) -> Smoothed:
-    """`written` holds the table's own values; `smoothing` multiplies the alpha that the data
-    choose.
-    """
+    """`written` holds the table's own values; `smoothing` multiplies the chosen alpha."""
     scale = 0.2 / grid.charge
     # Rows far down the tail cannot matter, and those of most codes are noise.
     radial = np.maximum.accumulate((r**3 * rho)[::-1])[::-1]

@@ -42,9 +42,7 @@ def elements_for(ensemble: Ensemble) -> OrbitalElements:
 
 @dataclass(frozen=True)
 class _Expansion:
-    """Splines b_k of the potential, the outer ones merged into one, and <mu|b_k|nu> as [k,
-    mu nu].
-    """
+    """Splines b_k of the potential, the outer ones merged, and <mu|b_k|nu> as [k, mu nu]."""
 
     values: Array
     roughness: Array

@@ -28,9 +28,7 @@ def smooth_step(x: Array) -> Array:
 
 
 def rough_exchange(rho: Array, hole_potential: Array) -> Array:
-    """A first guess of v_xc: X-alpha exchange, or minus the hole's potential where that is
-    deeper.
-    """
+    """A guess of v_xc: X-alpha exchange, or minus the hole's potential where that is deeper."""
     return np.minimum(-1.15 * np.cbrt(3 / np.pi * rho), -hole_potential)
 
 
@@ -74,9 +72,7 @@ class Species:
 
     @cached_property
     def unresolved(self) -> Array:
-        """1 beyond the trusted radius, or sooner if the tail implies a false well deeper than
-        0.1 / r.
-        """
+        """1 beyond the trusted radius, or sooner where the tail implies a false well."""
         r, kappa = self.grid.r, self.kappa_given
         implied = (
             kappa**2
@@ -128,9 +124,7 @@ class Species:
 
     @cached_property
     def analytic(self) -> Array:
-        """The weight of the analytic tail in the potential; later, where less charge is left to
-        feel it.
-        """
+        """The analytic tail's weight in the potential; later, where less charge feels it."""
         return smooth_step(self._progress - 0.45)
 
     @cached_property
@@ -142,9 +136,7 @@ class Species:
         return 2 * energy - 2 * self.far_charge / r + angular * (angular + 1) / r**2
 
     def decay_rate(self, energy: float, angular: int) -> Array:
-        """kappa of a state bound by `energy`, from the Riccati equation kappa^2 - kappa' =
-        u'' / u.
-        """
+        """kappa of a state bound by `energy`, from kappa^2 - kappa' = u'' / u."""
         momentum = self._momentum(energy, angular)
         limits = (0.08 * energy, 18 * energy)  # met only far inside the trusted radius
         kappa = np.sqrt(np.clip(momentum, *limits))
@@ -194,9 +186,7 @@ class Species:
 
     @cached_property
     def log_radial(self) -> Array:
-        """ln(4 pi r^2 rho), continued and normalised; logarithms, because the far tail
-        underflows.
-        """
+        """ln(4 pi r^2 rho), continued and normalised; the far tail itself would underflow."""
         last = np.count_nonzero(self.untrusted == 0) - 1
         fall = 2 * self.grid.inside(self.kappa)
         logarithm = np.where(

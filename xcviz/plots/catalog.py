@@ -23,9 +23,7 @@ _PAIRS = (*_POINT, "functional", "other_atoms")
 
 @dataclass(frozen=True)
 class Figure:
-    """`slow` ones may take seconds. A click sets `link`: the atom, electrons, lam, or marked
-    points.
-    """
+    """`slow` ones may take seconds. A click sets `link`: atom, electrons, lam or marked."""
 
     view: str
     make: Callable[[Selection], Picture]

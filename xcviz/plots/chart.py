@@ -35,9 +35,7 @@ def atom_colour(charge: int) -> str:
 
 @dataclass(frozen=True)
 class Axis:
-    """A quantity of dimension energy^`energy` length^`length`; `name` heads its column in
-    a file.
-    """
+    """A quantity of dimension energy^`energy` length^`length`; `name` heads it in a file."""
 
     name: str
     symbol: str

@@ -107,9 +107,7 @@ def _draw_surface(figure: Figure, surface: Surface) -> None:
 
 
 def render(picture: Chart | Surface, kind: str) -> bytes:
-    """A single-column figure; a PNG has 600 dots an inch. The file's metadata holds the
-    provenance.
-    """
+    """A single-column figure, with the provenance in its metadata; a PNG has 600 dpi."""
     provenance = json.dumps({**picture.provenance, "format_version": FORMAT_VERSION}, default=str)
     stream = io.BytesIO()
     with _LOCK, matplotlib.rc_context(_STYLE):

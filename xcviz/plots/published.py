@@ -1,6 +1,4 @@
-"""Figures from Khanna, Kanungo, Hatch, Kammeraad and Zimmerman, arXiv:2502.10262, to stand
-beside ours.
-"""
+"""Figures from Khanna, Kanungo, Hatch, Kammeraad and Zimmerman, to stand beside ours."""
 
 SOURCE = "Khanna et al., arXiv:2502.10262"
 

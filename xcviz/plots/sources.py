@@ -1,6 +1,4 @@
-"""The Datasets behind a selection. Slow ones are kept in memory, and computed once for all
-visitors.
-"""
+"""The Datasets behind a selection, kept in memory and computed once for all visitors."""
 
 import math
 import threading

@@ -1,6 +1,4 @@
-"""A cached property with no lock. Python 3.11's locks the whole class, which stalls other
-threads.
-"""
+"""A cached property with no lock; Python 3.11's own stalls other threads."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar

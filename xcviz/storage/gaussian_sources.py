@@ -144,9 +144,7 @@ def wavefunction_format(upload: Upload) -> str | None:
 def _recognise(
     charge: int, primitives: Sequence[Contraction]
 ) -> tuple[str, list[Contraction]] | None:
-    """wfx keeps only primitives, but the correction needs the contractions: find the
-    named basis.
-    """
+    """The named basis with these primitives: the correction needs its contractions."""
     from pyscf import gto
 
     def exponents(contractions: Sequence[Contraction]) -> Array:

@@ -1,6 +1,4 @@
-"""Where CI references and their exponents live: the user's own folder first, then the
-shipped one.
-"""
+"""Where references and exponents live: the user's own folder, then the shipped one."""
 
 import json
 import os

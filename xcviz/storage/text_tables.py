@@ -39,9 +39,7 @@ _DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", None
 
 @dataclass
 class Table:
-    """`values` is [row, column], with NaN for what is not a number. `preamble` precedes
-    the data.
-    """
+    """`values` is [row, column], NaN where not a number. `preamble` is the text above."""
 
     values: Array
     rows: Array

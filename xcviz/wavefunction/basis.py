@@ -1,6 +1,4 @@
-"""Each ion's own even-tempered Slater sets. With k = sqrt(2 I), exponents run from about k to
-a few Z.
-"""
+"""Each ion's own even-tempered Slater sets, from about k = sqrt(2 I) to a few Z."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -112,9 +112,7 @@ def _describe(
 
 
 def group_determinants(determinants: Array, keys: Array, tags: Array) -> Groups:
-    """Groups in order of size, then of first member: loops are then predictable, and stay
-    in cache.
-    """
+    """Groups by size, then by first member: loops are then predictable, and stay in cache."""
     count, electrons = determinants.shape
     # NumPy asks for huge pages, which Numba's allocator does not.
     remainders = np.empty(count * electrons * (electrons - 1) // 2, dtype=np.uint64)

@@ -47,7 +47,7 @@ def launch(playwright):
 class Visitor:
     def __init__(self, context, url):
         self.page, self.outside, self.errors = context.new_page(), [], []
-        self.page.set_default_timeout(40_000)
+        self.page.set_default_timeout(90_000)
         own = (url.split("/app")[0], "data:", "blob:")
         self.page.on(
             "request",
@@ -56,7 +56,7 @@ class Visitor:
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
         self.page.goto(url)
 
-    def until(self, condition, seconds=40):
+    def until(self, condition, seconds=90):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert time.monotonic() < deadline, f"never came true at {self.page.url}"

@@ -129,7 +129,7 @@ def test_independent_methods_agree(atom, electrons):
 
 def test_inverting_the_pbe_density_returns_the_pbe_derivative():
     trip = round_trip(xcviz.kohn_sham("Ne", "PBE"), 1e-4, CPU)
-    error = abs(trip.v_xc_inverted - trip.v_xc)[:, (trip.r > 0.1) & (trip.r < 2.5)].max("r")
+    error = abs(trip.v_xc_inverted - trip.v_xc)[:, (trip.r > 0.05) & (trip.r < 2.5)].max("r")
     assert error.sel(inversion=EXACT) < 0.01 and error.sel(inversion="orbital-averaged") < 0.04
 
 

@@ -39,8 +39,12 @@ class _Problem:
     def __init__(self, ensemble: Ensemble, device: Device, lam: Array) -> None:
         grid, put = ensemble.grid, device.put
         self.device, self.occupied = device, Occupied(device, ensemble)
+        # A GGA's potential has sharper peaks than the exact one, so other densities get more.
+        extra = 0 if ensemble.upper.fields else 1
         self.bases = {
-            n: _basis(grid, n, ensemble.upper.decay, ensemble.shells[positions[-1]].nodes + 1)
+            n: _basis(
+                grid, n, ensemble.upper.decay, ensemble.shells[positions[-1]].nodes + 1 + extra
+            )
             for n, positions in channels(ensemble.shells).items()
         }
         # Functions carry the factor 1 / sqrt(4 pi), so that rho = sum of n phi^2.

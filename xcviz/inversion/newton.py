@@ -24,7 +24,7 @@ PointType = TypeVar("PointType", bound=Point)
 def newton(
     device: Device, evaluate: Callable[[Tensor], PointType], start: Tensor, iterations: int
 ) -> PointType:
-    """Each item halves its own step until its merit falls, so no item waits on a line search."""
+    """Each item shortens its own step until its merit falls, so no item waits on a line search."""
     xp = device.xp
     base, point = start, evaluate(start)
     trial, merit = base, point.merit

@@ -40,7 +40,7 @@ def test_the_inner_loop_transfers_only_its_convergence_test(monkeypatch):
             lambda *args, name=name, original=original: transfers.append(name) or original(*args),
         )
     ensemble = atlas.open_atom("B").ensemble(5, np.array([0.2, 0.9]))
-    problem = finite_element._Problem(ensemble, STRICT, finite_element.TOLERANCE)
+    problem = finite_element._Problem(ensemble, STRICT)
     start = STRICT.put(np.zeros((2, len(problem.basis.values))))
     newton.newton(
         STRICT,

@@ -9,8 +9,9 @@ from scipy.linalg import eigh_tridiagonal
 import xcviz
 from xcviz import validation
 from xcviz.analysis.round_trip import round_trip
-from xcviz.inversion import finite_element
+from xcviz.inversion import finite_element, orbital_averaged
 from xcviz.inversion.methods import METHODS
+from xcviz.inversion.neighbours import Neighbours
 from xcviz.radial.arrays import CPU
 
 EXACT = "finite-element"
@@ -151,6 +152,37 @@ def test_a_batch_equals_its_items_in_the_order_given(method):
             batch.v_xc[index], xcviz.invert("B", count, method).v_xc, atol=1e-6
         )
     assert batch.occupation.sum("shell").values == pytest.approx(counts)
+
+
+@pytest.mark.parametrize(
+    ("method", "solver"), [(EXACT, finite_element), ("orbital-averaged", orbital_averaged)]
+)
+def test_a_start_from_neighbours_saves_steps_and_changes_no_result(method, solver, monkeypatch):
+    counts, steps, evaluate = np.linspace(6.31, 6.51, 6), [], solver._Point
+    alone = xcviz.invert("O", counts, method)
+    monkeypatch.setattr(solver, "_Point", lambda *one: steps.append(count) or evaluate(*one))
+    for index, count in enumerate(counts):
+        result = xcviz.invert("O", count, method)
+        np.testing.assert_allclose(result.v_xc, alone.v_xc[index], rtol=0, atol=1e-6)
+    assert steps.count(counts[-1]) <= 2
+    assert xcviz.invert("O", count, method).identical(result)
+    assert xcviz.invert("O", counts, method).identical(alone)
+
+
+def test_a_neighbour_that_misleads_is_dropped(monkeypatch):
+    alone = xcviz.invert("N", [5.5], EXACT)
+    xcviz.invert("N", 5.51, EXACT)
+    start = Neighbours.start
+    monkeypatch.setattr(Neighbours, "start", lambda *one: 30 * start(*one))
+    monkeypatch.setattr(finite_element, "_ITERATIONS", 6)
+    np.testing.assert_allclose(xcviz.invert("N", 5.5, EXACT).v_xc, alone.v_xc[0], atol=1e-9)
+
+
+def test_neighbours_that_nearly_coincide_are_not_extrapolated_from():
+    neighbours = Neighbours()
+    for share, noise in ((0.5, 0), (0.5 + 1e-12, 1e-9), (0.5 + 1e-16, -1e-9)):
+        neighbours.add(share, None, np.array([[1 + noise]]))
+    assert neighbours.start(0.6).item() == pytest.approx(1) and neighbours.start(0.01) is None
 
 
 def test_counts_and_lambdas_span_two_dimensions():

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from threadpoolctl import ThreadpoolController
 
 from xcviz.analysis.atom import Atom
@@ -20,6 +19,7 @@ from xcviz.radial.grid import Array
 from xcviz.radial.shells import is_number, nuclear_charge, symbol
 from xcviz.radial.variables import VERSION
 from xcviz.storage import references
+from xcviz.storage.netcdf import Contents
 
 SHIPPED_CHARGES = range(2, 11)
 LAMBDA_SWEEP = (1e-6, 3e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3)
@@ -38,10 +38,18 @@ def charges() -> list[int]:
 def _atom(
     charge: int, basis: str, paths: tuple[Path, ...], fingerprint: str, best: Atom | None
 ) -> Atom:
-    def load(electrons: int) -> xr.Dataset:
-        return references.read_reference(paths[electrons - 1], charge, electrons, basis)
+    @cache
+    def load(electrons: int) -> Contents:
+        return references.read_contents(paths[electrons - 1], charge, electrons, basis)
 
-    return Atom(charge, basis, load, fingerprint + (best.fingerprint if best else ""), best)
+    return Atom(
+        charge,
+        basis,
+        lambda electrons: load(electrons).dataset(),
+        fingerprint + (best.fingerprint if best else ""),
+        best,
+        lambda electrons: load(electrons).arrays(),
+    )
 
 
 def open_atom(atom: str | int, basis: str | None = None) -> Atom:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,15 +12,16 @@ from xcviz.analysis import uncertainty
 from xcviz.analysis.batches import CHUNK, assemble
 from xcviz.analysis.observables import Batch, energies, observables
 from xcviz.inversion.ensemble import Ensemble
-from xcviz.inversion.finite_element import TOLERANCE
 from xcviz.inversion.methods import FINITE_ELEMENT, METHOD_VERSION, ORBITAL_AVERAGED, solve
+from xcviz.inversion.neighbours import Neighbours
 from xcviz.inversion.species import Species
 from xcviz.radial.arrays import Device
 from xcviz.radial.grid import Array, atomic_grid
 from xcviz.radial.shells import ground_configuration, symbol
 from xcviz.wavefunction.extrapolation import DOUBT, corrections, density_errors
 
-_FOR_ERROR_BARS = 3e-5  # a tolerance; the errors that it helps to measure are far larger
+Arrays = dict[str, Array]
+
 _FIELDS = ("pair_potential", "fock_energy_density", "tau", "rho_gradient")
 
 
@@ -36,7 +37,8 @@ class _Ion:
 class Atom:
     """`load` gives the reference of N electrons, and `fingerprint` identifies those references.
 
-    `best` is the same nucleus in the extended basis, from which all error bars come.
+    `best` is the same nucleus in the extended basis, from which all error bars come. `arrays` gives
+    a reference's variables without the cost of a Dataset.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Atom:
         load: Callable[[int], xr.Dataset],
         fingerprint: str,
         best: "Atom | None" = None,
+        arrays: Callable[[int], Arrays] | None = None,
     ) -> None:
         self.charge, self.basis, self.grid, self.reference = (
             charge,
@@ -53,38 +56,42 @@ class Atom:
             atomic_grid(charge),
             cache(load),
         )
-        self.fingerprint = fingerprint
+        self.fingerprint, self.arrays = fingerprint, arrays or self._unpacked
         self.best = self if basis == "extended" else best
         self.ion, self.species, self._errors = (
             cache(self._ion),
             cache(self._species),
             cache(self._density_errors),
         )
+        self._neighbours = lru_cache(32)(lambda *problem: Neighbours())
+
+    def _unpacked(self, electrons: int) -> Arrays:
+        return {str(n): one.values for n, one in self.reference(electrons).variables.items()}
 
     def _ion(self, electrons: int) -> _Ion:
         if electrons == 0:
             return _Ion(0.0, 0.0, np.zeros(2))
-        reference = self.reference(electrons)
+        reference = self.arrays(electrons)
         if self.basis == "standard":
-            return _Ion(float(reference.energy), float(reference.kinetic_energy), np.zeros(2))
+            return _Ion(float(reference["energy"]), float(reference["kinetic_energy"]), np.zeros(2))
         # In the limit that the estimate stands for, the virial theorem gives T = -E.
-        estimate = float(reference.energy_estimate)
+        estimate = float(reference["energy_estimate"])
         return _Ion(estimate, -estimate, np.array(corrections(reference)))
 
     def _species(self, electrons: int) -> Species:
-        reference = self.reference(electrons)
+        reference = self.arrays(electrons)
         return Species(
             self.grid,
-            reference.rho.values,
+            reference["rho"],
             ground_configuration(self.charge, electrons),
             self.ion(electrons - 1).energy - self.ion(electrons).energy,
-            fields={name: reference[name].values for name in _FIELDS},
+            fields={name: reference[name] for name in _FIELDS},
         )
 
     def _density_errors(self, electrons: int) -> Array:
         if electrons < 2:
             return np.zeros((2, len(self.grid.r)))
-        changes = density_errors(self.reference(electrons))
+        changes = density_errors(self.arrays(electrons))
         return np.array([self.species(electrons).continue_change(change) for change in changes])
 
     def ensemble(self, upper: int, share: Array) -> Ensemble:
@@ -103,7 +110,9 @@ class Atom:
         change = self.ion(electrons).corrections - self.ion(max(electrons - 1, 0)).corrections
         return DOUBT * float(np.linalg.norm(change))
 
-    def _best_batch(self, upper: int, share: Array, device: Device, whole: bool) -> Batch:
+    def _best_batch(
+        self, upper: int, share: Array, device: Device, warm: bool, whole: bool
+    ) -> Batch:
         """The finite-element result with its error bars; unless `whole`, only what those cover."""
         ensemble, lower, ion = self.ensemble(upper, share), self.ion(upper - 1), self.ion(upper)
         changes = list(ensemble.mix(self._errors(upper - 1), self._errors(upper)).swapaxes(0, 1))
@@ -113,7 +122,7 @@ class Atom:
             device,
             share,
             changes,
-            TOLERANCE if whole else _FOR_ERROR_BARS,
+            self._neighbours(upper, FINITE_ELEMENT, device.name) if warm else None,
         )
         totals = ensemble.mix(lower.energy, ion.energy), ensemble.mix(lower.kinetic, ion.kinetic)
         if whole:
@@ -132,20 +141,24 @@ class Atom:
         doubts = self._ionization_uncertainty(upper), self._ionization_uncertainty(upper - 1)
         return batch | uncertainty.propagate(ensemble, solution, *doubts)
 
-    def batch(self, upper: int, share: Array, method: str, lam: Array, device: Device) -> Batch:
-        """Invert N = upper - 1 + share, item by item with lam."""
+    def batch(
+        self, upper: int, share: Array, method: str, lam: Array, device: Device, warm: bool = False
+    ) -> Batch:
+        """Invert N = upper - 1 + share, item by item with lam; if `warm`, from its neighbours."""
         if self.best is self and method == FINITE_ELEMENT:
-            batch = self._best_batch(upper, share, device, whole=True)
+            batch = self._best_batch(upper, share, device, warm, whole=True)
         else:
             ensemble, lower, ion = self.ensemble(upper, share), self.ion(upper - 1), self.ion(upper)
             totals = (
                 ensemble.mix(lower.energy, ion.energy),
                 ensemble.mix(lower.kinetic, ion.kinetic),
             )
-            batch = observables(ensemble, solve(method, ensemble, device, lam), totals)
+            neighbours = self._neighbours(upper, method, device.name, lam[0]) if warm else None
+            solution = solve(method, ensemble, device, lam, neighbours=neighbours)
+            batch = observables(ensemble, solution, totals)
             if self.best:
                 distinct, repeat = np.unique(share, return_inverse=True)
-                best = self.best._best_batch(upper, distinct, device, whole=False)
+                best = self.best._best_batch(upper, distinct, device, warm, whole=False)
                 batch |= uncertainty.widen(
                     batch, {name: values[repeat] for name, values in best.items()}
                 )
@@ -162,7 +175,11 @@ class Atom:
         device: Device,
         mapper: Callable[..., Any] = map,
     ) -> xr.Dataset:
-        """Invert every combination of electron count and lambda; each may be a number or a list."""
+        """Invert every combination of electron count and lambda; each may be a number or a list.
+
+        A single inversion starts from earlier ones nearby. A batch never does, so that what is
+        cached does not depend on what ran before.
+        """
         counts, lambdas = (table.ravel() for table in np.meshgrid(electrons, lam, indexing="ij"))
         uppers = np.ceil(counts).astype(int)
         chunks: Sequence[Array] = [
@@ -175,7 +192,8 @@ class Atom:
 
         def run(chunk: Array) -> Batch:
             upper = int(uppers[chunk[0]])
-            return self.batch(upper, counts[chunk] - (upper - 1), method, lambdas[chunk], device)
+            share = counts[chunk] - (upper - 1)
+            return self.batch(upper, share, method, lambdas[chunk], device, warm=len(counts) == 1)
 
         return assemble(
             list(mapper(run, chunks)),

@@ -11,7 +11,7 @@ from xcviz.analysis.observables import LEVELS, Batch
 from xcviz.inversion.methods import ConvergenceWarning
 from xcviz.radial.grid import Array, Grid
 from xcviz.radial.shells import Shell
-from xcviz.radial.variables import labelled
+from xcviz.radial.variables import labelled, labelled_point
 
 CHUNK = 32  # ensembles solved at a time, which bounds the working memory
 _BY_SHELL = {
@@ -42,23 +42,27 @@ def assemble(
     **attrs: Any,
 ) -> xr.Dataset:
     """Join the batches, whose items belong at `order` in the row-major product of `coords`."""
+    labels = {
+        "shell": tuple(shell.label for shell in shells),
+        "level": tuple(level.label for level in LEVELS),
+    }
     dims = tuple(name for name, values in coords.items() if np.ndim(values))
     shape = tuple(len(coords[name]) for name in dims)
-    variables = {}
+    variables, places = {}, np.argsort(order)
     for name in batches[-1]:
         values = np.concatenate([_padded(name, batch[name], len(shells)) for batch in batches])
         inner = _INNER.get(name, ("r",))
-        values = values[np.argsort(order)].reshape(shape + values.shape[1:])
+        values = values[places].reshape(shape + values.shape[1:])
         variables[name] = (dims + inner[: values.ndim - len(dims)], values)
-    labels = {
-        "shell": [shell.label for shell in shells],
-        "level": [level.label for level in LEVELS],
-    }
-    return labelled(variables, grid, {**coords, **labels}, **attrs)
+    if not dims:
+        return labelled_point(variables, grid, coords, labels, **attrs)
+    return labelled(
+        variables, grid, {**coords, **{n: list(one) for n, one in labels.items()}}, **attrs
+    )
 
 
 def warn_unless_converged(result: xr.Dataset) -> xr.Dataset:
-    failed = int(np.count_nonzero(~result.converged.values))
+    failed = int(np.count_nonzero(~result.variables["converged"].values))
     if failed:
         warnings.warn(
             f"The {result.method} inversion of {result.element} did not converge at {failed} of "

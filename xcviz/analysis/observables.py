@@ -17,8 +17,8 @@ def _levels(ensemble: Ensemble, v_s: Array) -> Batch:
     grid = ensemble.grid
     elements = orbital_elements(grid, grid.panels)
     screening = elements.matrix(v_s + grid.charge / grid.r)
-    spectra = [np.linalg.eigvalsh(elements.bare[angular] + screening) for angular in range(3)]
-    levels = np.stack([spectra[level.angular][:, level.nodes] for level in LEVELS], axis=1)
+    spectra = np.linalg.eigvalsh(elements.bare[:3] + screening[:, None])
+    levels = spectra[:, [level.angular for level in LEVELS], [level.nodes for level in LEVELS]]
     filling = np.zeros_like(levels)
     for shell, occupation in zip(ensemble.shells, ensemble.occupation.T, strict=True):
         if shell in LEVELS:

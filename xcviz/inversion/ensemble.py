@@ -44,7 +44,7 @@ class Ensemble:
 
     @cached_property
     def v_hartree(self) -> Array:
-        return self.grid.hartree(self.rho)
+        return self.mix(self.lower.v_hartree if self.lower else 0.0, self.upper.v_hartree)
 
     @cached_property
     def shells(self) -> list[Shell]:
@@ -117,6 +117,7 @@ class Solution:
     """`orbital` and `slope` are R(r) and R'(r), with the integral of r^2 R^2 equal to 1.
 
     `responses` holds the first-order changes of (v_xc, eigenvalue) for each density variation.
+    `restart` would start the same solver at this solution, and is smooth in q.
     """
 
     v_xc: Array
@@ -127,3 +128,4 @@ class Solution:
     r_resolved: Array
     residual: Array | None = None
     responses: Sequence[tuple[Array, Array]] = ()
+    restart: Array | None = None

@@ -24,7 +24,8 @@ from xcviz.radial.splines import OrbitalElements, knots, orbital_elements, splin
 _PENALTY = 1e-4
 _ROUGHNESS = 4
 _POTENTIAL_DEGREE = 5
-TOLERANCE = 2e-7  # on the relative error of the density under each spline
+# On the relative error of the density under each spline, before the last step squares it.
+TOLERANCE = 2e-5
 _ITERATIONS = 80
 
 
@@ -69,10 +70,9 @@ def _expansion(grid: Grid, panels: int, orbital_panels: int) -> _Expansion:
 class _Problem:
     """Everything that the iteration needs, on the device."""
 
-    def __init__(self, ensemble: Ensemble, device: Device, tolerance: float) -> None:
+    def __init__(self, ensemble: Ensemble, device: Device) -> None:
         grid, put = ensemble.grid, device.put
         self.device, self.occupied = device, Occupied(device, ensemble)
-        self.tolerance = tolerance
         self.elements = elements_for(ensemble)
         self.size = len(self.elements.values)
         self.basis = _expansion(
@@ -117,6 +117,7 @@ class _Point:
         moments = xp.maximum((occupied.numbers[:, None, :] @ self.shell_moments)[:, 0, :], 1e-40)
         self.moments, target = moments, problem.target
         gradient = moments - target - (problem.stiffness @ coefficients[:, :, None])[:, :, 0]
+        self.imbalance = gradient
         # A tail responds exponentially. Newton steps on ln(rho) share the root and do not
         # overshoot.
         excess = target / moments - 1
@@ -126,7 +127,7 @@ class _Point:
         self.gradient = gradient * xp.where(close, xp.ones_like(excess), softening)
         self.merit = xp.sum((self.gradient / moments) ** 2 * target**0.25, axis=1)
         self.error = (
-            xp.max(xp.abs(gradient) / (target + 1e-3 * xp.sqrt(target)), axis=1) / problem.tolerance
+            xp.max(xp.abs(gradient) / (target + 1e-3 * xp.sqrt(target)), axis=1) / TOLERANCE
         )
 
     @cached_property
@@ -153,6 +154,18 @@ class _Point:
         damping = 0.02 * self.misfit[:, :, None] ** 2
         return self.respond(self.gradient[:, :, None], damping)[:, :, 0]
 
+    def states_after(self, change: Tensor) -> Tensor:
+        """The occupied states to first order: |i> + sum of |a> <a|dv|i> / (e_i - e_a)."""
+        xp, states = self.problem.device.xp, {}
+        for n, couplings in self.couplings.items():
+            vectors, levels, count = self.vectors[n].mT, self.levels[n], couplings.shape[1]
+            gaps = levels[:, :count, None] - levels[:, None, :]
+            mixing = (change[:, None, None, :] @ couplings)[:, :, 0, :]
+            states[n] = (
+                vectors[:, :count, :] + (mixing / xp.where(gaps == 0, xp.inf, gaps)) @ vectors
+            )
+        return self.problem.occupied.pick(states)
+
 
 def _first_guess(ensemble: Ensemble) -> Array:
     """Of c(r). With a single shell, Fermi and Amaldi's potential is exact exchange already."""
@@ -166,38 +179,34 @@ def solve(
     ensemble: Ensemble,
     device: Device,
     variations: Sequence[Array] = (),
-    tolerance: float = TOLERANCE,
+    start: Array | None = None,
 ) -> Solution:
     """Invert the batch, and find the linear response to each change of density in `variations`."""
-    problem = _Problem(ensemble, device, tolerance)
-    basis, occupied, fetch, r = problem.basis, problem.occupied, device.fetch, ensemble.grid.r
-    start = device.put(_first_guess(ensemble) @ basis.projector)
-    point = newton(device, lambda trial: _Point(problem, trial), start, _ITERATIONS)
+    problem, grid = _Problem(ensemble, device), ensemble.grid
+    basis, xp, fetch, r = problem.basis, device.xp, device.fetch, grid.r
+    if start is None:
+        start = _first_guess(ensemble) @ basis.projector
+    point = newton(device, lambda trial: _Point(problem, trial), device.put(start), _ITERATIONS)
 
-    eigenvalue = fetch(occupied.pick(point.levels))
+    # One more step, to first order, squares the error: the result then forgets where it started.
+    excess = [device.put(problem.moments(-grid.area * change, grid)) for change in variations]
+    last = xp.where(point.error[:, None] < 1, point.imbalance, 0.0)
+    changes = point.respond(xp.stack([last, *excess], axis=-1))
+    states = fetch(point.states_after(changes[:, :, 0]))
+    level_changes, changes = fetch(point.shell_moments @ changes), fetch(changes)
+    coefficients = fetch(point.coefficients) + changes[:, :, 0]
+    eigenvalue = fetch(problem.occupied.pick(point.levels)) + level_changes[:, :, 0]
+
     homo = np.argmax(eigenvalue, axis=1)[:, None]
     shift = -ensemble.ionization_energy - np.take_along_axis(eigenvalue, homo, 1)
-    states = fetch(occupied.pick({n: vectors.mT for n, vectors in point.vectors.items()}))
     orbital = states @ problem.elements.values / r
-    v_xc = (
-        ensemble.fermi_amaldi
-        + fetch(point.coefficients) @ basis.values
-        + shift
-        - ensemble.v_hartree
-    )
+    v_xc = ensemble.fermi_amaldi + coefficients @ basis.values + shift - ensemble.v_hartree
 
     responses = []
-    if variations:
-        excess = [
-            problem.moments(-ensemble.grid.area * change, ensemble.grid) for change in variations
-        ]
-        changes = fetch(point.respond(device.put(np.stack(excess, axis=-1))))
-        for index, change in enumerate(variations):
-            levels = (fetch(point.shell_moments) @ changes[:, :, index : index + 1])[:, :, 0]
-            constant = np.take_along_axis(levels, homo, 1)
-            potential = changes[:, :, index] @ basis.values - constant
-            potential -= ensemble.grid.hartree(change)
-            responses.append((potential, levels - constant))
+    for column, change in enumerate(variations, 1):
+        constant = np.take_along_axis(level_changes[:, :, column], homo, 1)
+        potential = changes[:, :, column] @ basis.values - constant - grid.hartree(change)
+        responses.append((potential, level_changes[:, :, column] - constant))
     return Solution(
         v_xc=with_tail(ensemble, v_xc, eigenvalue, orbital),
         eigenvalue=eigenvalue + shift,
@@ -206,4 +215,5 @@ def solve(
         converged=fetch(point.error) < 1,
         r_resolved=ensemble.r_resolved,
         responses=responses,
+        restart=coefficients + shift,
     )

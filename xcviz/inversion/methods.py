@@ -6,6 +6,7 @@ import numpy as np
 
 from xcviz.inversion import finite_element, orbital_averaged, slater_rks
 from xcviz.inversion.ensemble import Ensemble, Solution
+from xcviz.inversion.neighbours import Neighbours
 from xcviz.radial.arrays import Device
 from xcviz.radial.grid import Array
 
@@ -15,7 +16,7 @@ ORBITAL_AVERAGED, FINITE_ELEMENT, SLATER_RKS = METHODS = (
     "slater-rks",
 )
 # Part of every cache key: raise it whenever a change alters any result.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 
 class ConvergenceWarning(UserWarning):
@@ -50,13 +51,30 @@ def solve(
     device: Device,
     lam: Array,
     variations: Sequence[Array] = (),
-    tolerance: float = finite_element.TOLERANCE,
+    neighbours: Neighbours | None = None,
 ) -> Solution:
-    """`lam` serves the orbital fit alone, and the last two the finite-element method alone."""
+    """`lam` serves the orbital fit alone, and `variations` the finite elements alone.
+
+    A batch of one may start from `neighbours`, and then joins them.
+    """
     if ensemble.upper.fields and ensemble.upper.electrons == 1:
         return _hydrogen_like(ensemble)
-    if method == ORBITAL_AVERAGED:
-        return orbital_averaged.solve(ensemble, device, lam)
-    if method == FINITE_ELEMENT:
-        return finite_element.solve(ensemble, device, variations, tolerance)
-    return slater_rks.solve(ensemble, device)
+    if method == SLATER_RKS:
+        return slater_rks.solve(ensemble, device)
+
+    def solve_from(start: Array | None) -> Solution:
+        if method == ORBITAL_AVERAGED:
+            return orbital_averaged.solve(ensemble, device, lam, start)
+        return finite_element.solve(ensemble, device, variations, start)
+
+    share = float(ensemble.share[0])
+    # The fit hardly feels so small a share, and its result would remember the start.
+    if neighbours is None or (method == ORBITAL_AVERAGED and share < 0.01):
+        return solve_from(None)
+    start = neighbours.start(share)
+    solution = solve_from(start)
+    if start is not None and not solution.converged.all():
+        start, solution = None, solve_from(None)
+    if solution.restart is not None and solution.converged.all():
+        neighbours.add(share, start, solution.restart)
+    return solution

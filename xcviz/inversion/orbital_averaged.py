@@ -75,19 +75,22 @@ class _Point:
 
     def step(self) -> Tensor:
         """Solve (lambda / 2 + J J^T) dv = gradient in the small space of orbital products J."""
-        problem, xp, products = self.problem, self.problem.device.xp, []
+        problem, xp = self.problem, self.problem.device.xp
+        products, weights, root = [], [], xp.sqrt(problem.weight)
         for n, states in self.states.items():
-            weights = xp.sqrt(xp.abs(problem.occupied.pair_weights(n, self.levels[n])))
-            for i in range(weights.shape[1]):
-                products.append(
-                    states[:, i + 1 :, :] * states[:, i : i + 1, :] * weights[:, i, i + 1 :, None]
-                )
-        jacobian = xp.concat(products, axis=1)
-        weighted = jacobian * problem.weight
-        identity = xp.eye(jacobian.shape[1], dtype=xp.float64, device=problem.device.place)
-        gram = weighted @ jacobian.mT + problem.lam[:, :, None] / 2 * identity
-        amounts = xp.linalg.solve(gram, weighted @ self.gradient[:, :, None])
-        return (self.gradient - (amounts.mT @ jacobian)[:, 0, :]) * 2 / problem.lam
+            pairs = problem.occupied.pair_weights(n, self.levels[n])
+            for i in range(pairs.shape[1]):
+                products.append(states[:, i + 1 :, :] * (states[:, i : i + 1, :] * root))
+                weights.append(pairs[:, i, i + 1 :])
+        # J is `scale` times the products; scaling the small matrices spares passes over the large.
+        table = xp.concat(products, axis=1)
+        scale = xp.sqrt(xp.abs(xp.concat(weights, axis=1)))[:, :, None]
+        identity = xp.eye(table.shape[1], dtype=xp.float64, device=problem.device.place)
+        gram = scale * (table @ table.mT) * scale.mT + problem.lam[:, :, None] / 2 * identity
+        amounts = scale * xp.linalg.solve(
+            gram, scale * (table @ (self.gradient * root)[:, :, None])
+        )
+        return (self.gradient - (amounts.mT @ table)[:, 0, :] / root) * 2 / problem.lam
 
 
 def _average(point: _Point, ionization_energy: float) -> tuple[Tensor, Tensor, Tensor]:
@@ -122,7 +125,8 @@ def _average(point: _Point, ionization_energy: float) -> tuple[Tensor, Tensor, T
     return known + (inner.mT @ steps[:, :last, :])[:, 0, :], eigenvalue, residual
 
 
-def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
+def solve(ensemble: Ensemble, device: Device, lam: Array, start: Array | None = None) -> Solution:
+    """`start` is a change to the first guess of the fitted potential."""
     grid, rho, energy = ensemble.grid, ensemble.rho, ensemble.ionization_energy
     problem = _Problem(ensemble, device, lam)
     resolved = rho > 10 * lam[:, None] * energy
@@ -130,9 +134,10 @@ def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
     guess = (
         (ensemble.fermi_amaldi - grid.charge / grid.r + energy / 2) * rho / (rho + 5e-6 * energy)
     )
-    potential = device.put(guess)
+    potential = device.put(guess if start is None else guess + start)
     # A small lambda is approached from the paper's, or Newton's steps stall at level crossings.
-    for floor in [*(one for one in (5e-5, 1e-5, 2e-6, 4e-7) if one > 2 * lam.min()), 0.0]:
+    floors = (5e-5, 1e-5, 2e-6, 4e-7) if start is None else ()
+    for floor in [*(one for one in floors if one > 2 * lam.min()), 0.0]:
         problem.lam = device.put(np.maximum(lam, floor)[:, None])
         point = newton(device, lambda trial: _Point(problem, trial), potential, _ITERATIONS)
         potential = point.potential
@@ -166,4 +171,5 @@ def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
         converged=device.fetch(point.error) < 1,
         r_resolved=np.where(resolved.any(axis=1), grid.r[outermost], 0.0),
         residual=residual,
+        restart=device.fetch(potential) - guess,
     )

@@ -66,6 +66,10 @@ class Species:
         return angular * (angular + 1)
 
     @cached_property
+    def v_hartree(self) -> Array:
+        return self.grid.hartree(self.rho)
+
+    @cached_property
     def outside(self) -> Array:
         """The share of the electrons that lies beyond r."""
         return np.minimum.accumulate(self.grid.outside(self.grid.area * self.rho)) / self.electrons
@@ -154,7 +158,7 @@ class Species:
         grid, shells = self.grid, sorted(self.configuration)[1:][-3:]
         if len(shells) < 2:
             return self.decay_rate(self.ionization_energy, max(self.configuration).angular)
-        elements, v_hartree = orbital_elements(grid, grid.panels), grid.hartree(self.rho)
+        elements, v_hartree = orbital_elements(grid, grid.panels), self.v_hartree
         exchange = rough_exchange(self.rho, v_hartree * self.hole / self.electrons)
         screening = elements.matrix(v_hartree + exchange)
         spectra = {

@@ -75,9 +75,12 @@ def interval(electrons: float) -> tuple[int, float]:
     return upper, electrons - (upper - 1)
 
 
+_CAPACITY = {shell: shell.capacity for shell in map(Shell.parse, _FILLING)}
+
+
 def ground_configuration(charge: int, electrons: int) -> Configuration:
     """Occupations of an ion's ground state. Cations fill 3d before 4s."""
-    capacity = {Shell.parse(label): Shell.parse(label).capacity for label in _FILLING}
+    capacity = dict(_CAPACITY)
     outer = _OUTER_S.get((charge, electrons), 2 if electrons >= charge else 0)
     capacity[Shell(4, 0)] = max(outer, min(2, electrons - 28))
     configuration: Configuration = {}

@@ -66,7 +66,7 @@ def slater_basis(grid: Grid, angular: int, exponents: Array) -> RadialBasis:
     """Orthonormalise primitives on the grid; s functions obey Kato's cusp, R'(0) = -Z R(0).
 
     Overlap condition numbers reach 1e16, so the functions are formed first, in extended precision,
-    and integrals are taken of those.
+    and integrals are taken of those. There, `dot` is several times faster than the @ operator.
     """
     zeta = np.asarray(exponents, dtype=np.longdouble)[:, None]
     r = grid.r.astype(np.longdouble)
@@ -82,8 +82,8 @@ def slater_basis(grid: Grid, angular: int, exponents: Array) -> RadialBasis:
         coefficients = null_space(violation[None].astype(float)).T.astype(np.longdouble)
         coefficients -= np.outer(coefficients @ violation, violation) / (violation @ violation)
     for _ in range(2):  # the second pass removes the rounding errors of the first
-        sampled = (coefficients @ values).astype(float) * (grid.r * np.sqrt(grid.dr))
-        left, singular, _right = np.linalg.svd(sampled, full_matrices=False)
+        sampled = np.dot(coefficients, values).astype(float) * (grid.r * np.sqrt(grid.dr))
+        left, singular, _right = np.linalg.svd(np.transpose(np.linalg.qr(sampled.T, mode="r")))
         keep = singular > _DEPENDENT
         coefficients = (left[:, keep] / singular[keep]).T @ coefficients
     return RadialBasis(
@@ -91,5 +91,5 @@ def slater_basis(grid: Grid, angular: int, exponents: Array) -> RadialBasis:
         angular,
         np.asarray(exponents, dtype=float),
         coefficients.astype(float),
-        *((coefficients @ table).astype(float) for table in (values, slopes, curvatures)),
+        *(np.dot(coefficients, table).astype(float) for table in (values, slopes, curvatures)),
     )

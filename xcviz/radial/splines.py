@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline
-from scipy.linalg import eigh
 
 from xcviz.radial.grid import ORDER, Array, Grid
 
@@ -20,9 +19,14 @@ def knots(grid: Grid, panels: int) -> Array:
 def splines(grid: Grid, panels: int, degree: int, order: int = 0) -> Array:
     """One derivative of the splines, one a row, on the first panels of the grid and zero beyond."""
     edges = knots(grid, panels)
-    spline = BSpline(np.pad(edges, degree, mode="edge"), np.eye(len(edges) - 1 + degree), degree)
-    table = np.zeros((len(spline.c), len(grid.r)))
-    table[:, : panels * ORDER] = spline(grid.r[: panels * ORDER], order).T
+    count, width, points = len(edges) - 1 + degree, degree + 1, np.arange(panels * ORDER)
+    # Splines `width` apart never overlap, so one sum of them evaluates them all.
+    sums = BSpline(
+        np.pad(edges, degree, mode="edge"), np.eye(width)[np.arange(count) % width], degree
+    )
+    rows = np.searchsorted(edges, grid.r[points]) - 1 + np.arange(width)[:, None]
+    table = np.zeros((count, len(grid.r)))
+    table[rows, points] = sums(grid.r[points], order)[points, rows % width]
     return table
 
 
@@ -50,12 +54,13 @@ def orbital_elements(grid: Grid, panels: int) -> OrbitalElements:
     values, slopes = (splines(grid, panels, ORBITAL_DEGREE, order)[1:-1] for order in (0, 1))
     # Symmetric orthonormalisation keeps each function local, and with it the digits of a tail.
     scale = 1 / np.sqrt(values**2 @ grid.dr)[:, None]
-    overlaps, vectors = eigh((scale * values * grid.dr) @ (scale * values).T)
+    overlaps, vectors = np.linalg.eigh((scale * values * grid.dr) @ (scale * values).T)
     transform = (vectors / np.sqrt(overlaps)) @ vectors.T * scale.T
     values, slopes = transform @ values, transform @ slopes
     kinetic = (slopes * grid.dr) @ slopes.T / 2
-    potentials = [n * (n + 1) / (2 * grid.r**2) - grid.charge / grid.r for n in range(4)]
-    bare = np.array(
-        [kinetic + (values * potential * grid.dr) @ values.T for potential in potentials]
+    attraction, barrier = (
+        (values * (potential * grid.dr)) @ values.T
+        for potential in (grid.charge / grid.r, 0.5 / grid.r**2)
     )
+    bare = np.array([kinetic - attraction + n * (n + 1) * barrier for n in range(4)])
     return OrbitalElements(grid, panels, values, slopes, bare)

@@ -6,14 +6,20 @@ The classic 64-bit format needs no HDF5, whose library is not thread-safe; every
 import io
 import os
 import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from scipy.io import netcdf_file
 
+from xcviz.radial.grid import Array
+
 FORMAT_VERSION = 1
+
+Result = TypeVar("Result")
 
 
 class FormatError(ValueError):
@@ -39,7 +45,11 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def to_bytes(dataset: xr.Dataset) -> bytes:
-    return bytes(dataset.assign_attrs(format_version=FORMAT_VERSION).to_netcdf(engine="scipy"))
+    """Not by `to_netcdf`, which spends a second importing Dask's scheduler if it is there."""
+    buffer = io.BytesIO()
+    with xr.backends.ScipyDataStore(buffer, "w", "NETCDF3_64BIT") as store:
+        dataset.assign_attrs(format_version=FORMAT_VERSION).dump_to_store(store)
+    return buffer.getvalue()
 
 
 def _attributes(owner: Any) -> dict[str, Any]:
@@ -49,8 +59,25 @@ def _attributes(owner: Any) -> dict[str, Any]:
     }
 
 
-def _parse(content: bytes) -> xr.Dataset:
-    """What `xarray.load_dataset` gives for our own files, in a third of the time."""
+@dataclass(frozen=True)
+class Contents:
+    """A file's variables as (dimensions, values, attributes), far cheaper than a Dataset."""
+
+    variables: dict[str, tuple[tuple[str, ...], Array, dict[str, Any]]]
+    coordinates: set[str]
+    attrs: dict[str, Any]
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: values for name, (_, values, _) in self.variables.items()}
+
+    def dataset(self) -> xr.Dataset:
+        """What `xarray.load_dataset` gives for our own files, in a third of the time."""
+        data = dict(self.variables)
+        coords = {name: data.pop(name) for name in self.variables if name in self.coordinates}
+        return xr.Dataset(data, coords, self.attrs)
+
+
+def _parse(content: bytes) -> Contents:
     variables = {}
     with netcdf_file(io.BytesIO(content), mmap=False) as file:
         attrs = _attributes(file)
@@ -66,14 +93,13 @@ def _parse(content: bytes) -> xr.Dataset:
             own.pop("_FillValue", None)
             coordinates.update(own.pop("coordinates", "").split())
             variables[name] = (dims, values, own)
-    coords = {name: variables.pop(name) for name in list(variables) if name in coordinates}
-    return xr.Dataset(variables, coords, attrs)
+    return Contents(variables, coordinates, attrs)
 
 
-def from_bytes(content: bytes, name: str) -> xr.Dataset:
+def _decode(content: bytes, name: str, convert: Callable[[Contents], Result]) -> Result:
     try:
-        dataset = _parse(content)
-        version = int(dataset.attrs["format_version"])
+        contents = _parse(content)
+        result, version = convert(contents), int(contents.attrs["format_version"])
     except Exception as error:  # a damaged header can fail in any way
         raise FormatError(
             f"{name} is damaged, or is not a netCDF file that xcviz wrote."
@@ -83,7 +109,11 @@ def from_bytes(content: bytes, name: str) -> xr.Dataset:
             f"{name} has format version {version}, and this xcviz reads up to {FORMAT_VERSION}. "
             "Upgrade xcviz."
         )
-    return dataset
+    return result
+
+
+def from_bytes(content: bytes, name: str) -> xr.Dataset:
+    return _decode(content, name, Contents.dataset)
 
 
 def write(dataset: xr.Dataset, path: Path) -> None:
@@ -92,3 +122,7 @@ def write(dataset: xr.Dataset, path: Path) -> None:
 
 def read(path: Path) -> xr.Dataset:
     return from_bytes(path.read_bytes(), str(path))
+
+
+def read_contents(path: Path) -> Contents:
+    return _decode(path.read_bytes(), str(path), lambda contents: contents)

@@ -41,16 +41,21 @@ def file_in(folder: Path, charge: int, electrons: int, basis: str) -> Path:
     return folder / basis / f"{ion_name(charge, electrons)}.nc"
 
 
+@lru_cache(maxsize=256)
+def _files(folder: Path, charge: int, basis: str) -> list[Path]:
+    return [file_in(folder, charge, electrons, basis) for electrons in range(1, charge + 1)]
+
+
 def locate(charge: int, basis: str) -> tuple[Path, ...]:
     """The files of N = 1, 2, ... for as far as none is missing."""
-    folders, found = (own_folder(), SHIPPED), []
-    for electrons in range(1, most_electrons(charge) + 1):
-        candidates = (file_in(folder, charge, electrons, basis) for folder in folders)
+    folders = [folder for folder in (own_folder(), SHIPPED) if folder.is_dir()]
+    found = []
+    for candidates in zip(*(_files(folder, charge, basis) for folder in folders), strict=True):
         path = next((path for path in candidates if path.is_file()), None)
         if path is None:
             break
         found.append(path)
-    return tuple(found)
+    return tuple(found[: most_electrons(charge)])
 
 
 def available(charge: int) -> list[str]:
@@ -71,20 +76,24 @@ def fingerprint(paths: tuple[Path, ...]) -> str:
     )
 
 
-def read_reference(path: Path, charge: int, electrons: int, basis: str) -> xr.Dataset:
-    reference = netcdf.read(path)
-    held = (reference.attrs.get("Z"), reference.attrs.get("basis"), "pair_potential" in reference)
-    r = atomic_grid(charge).r
+def read_contents(path: Path, charge: int, electrons: int, basis: str) -> netcdf.Contents:
+    contents = netcdf.read_contents(path)
+    arrays, r = contents.arrays(), atomic_grid(charge).r
     if (
-        held != (charge, basis, True)
-        or reference.electrons != electrons
-        or reference.r.size != r.size
-        or not np.allclose(reference.r, r)
+        (contents.attrs.get("Z"), contents.attrs.get("basis")) != (charge, basis)
+        or not arrays.keys() >= {"pair_potential", "electrons", "r"}
+        or arrays["electrons"] != electrons
+        or arrays["r"].size != r.size
+        or not np.allclose(arrays["r"], r)
     ):
         raise netcdf.FormatError(
             f"{path} is not the {basis} reference of {ion_name(charge, electrons)}."
         )
-    return reference
+    return contents
+
+
+def read_reference(path: Path, charge: int, electrons: int, basis: str) -> xr.Dataset:
+    return read_contents(path, charge, electrons, basis).dataset()
 
 
 def read_exponents(folder: Path, basis: str) -> Exponents:

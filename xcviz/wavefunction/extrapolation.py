@@ -1,7 +1,9 @@
 """The best estimate of an ion's energy, from our own calculations alone."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
-import xarray as xr
 
 from xcviz.radial.grid import Array
 
@@ -10,35 +12,35 @@ VARIATIONS = ("looser selection", "smaller basis")
 DOUBT = 0.2
 
 
-def corrections(reference: xr.Dataset) -> tuple[float, float]:
+def corrections(reference: Mapping[Any, Any]) -> tuple[float, float]:
     """What selection and the basis leave out, in hartree.
 
     Selection: E is linear in its second-order energy, and is followed to where that vanishes.
     Basis: the pair model's deficit, scaled by how CI and the model each change between two bases.
     """
-    energy, second_order = float(reference.energy), float(reference.second_order_energy)
-    looser, smaller = reference.varied_energy.values
-    looser_second, smaller_second = reference.varied_second_order_energy.values
+    energy, second_order = float(reference["energy"]), float(reference["second_order_energy"])
+    looser, smaller = np.asarray(reference["varied_energy"])
+    looser_second, smaller_second = np.asarray(reference["varied_second_order_energy"])
     slope = 1.0
     if second_order - looser_second > 1e-7:  # below that, the slope is noise and of no account
         slope = (looser - energy) / (second_order - looser_second)
-    deficit, smaller_deficit = reference.varied_basis_deficit.values
+    deficit, smaller_deficit = np.asarray(reference["varied_basis_deficit"])
     gained = (looser + slope * looser_second) - (smaller + slope * smaller_second)
     if not np.any(deficit):
         return slope * second_order, 0.0
     return slope * second_order, float(deficit * gained / (smaller_deficit - deficit))
 
 
-def density_errors(reference: xr.Dataset) -> list[Array]:
+def density_errors(reference: Mapping[Any, Any]) -> list[Array]:
     """What selection and the basis leave out of rho, if it converges in step with the energy."""
-    looser, smaller = reference.varied_rho.values
+    looser, smaller = np.asarray(reference["varied_rho"])
     second_order, looser_second = (
-        float(reference.second_order_energy),
-        reference.varied_second_order_energy.values[0],
+        float(reference["second_order_energy"]),
+        np.asarray(reference["varied_second_order_energy"])[0],
     )
-    deficit, smaller_deficit = reference.varied_basis_deficit.values
+    deficit, smaller_deficit = np.asarray(reference["varied_basis_deficit"])
     selection = -second_order / max(second_order - looser_second, 1e-7)
     return [
-        selection * (reference.rho.values - looser),
+        selection * (np.asarray(reference["rho"]) - looser),
         deficit / (smaller_deficit - deficit) * (looser - smaller),
     ]

@@ -1,15 +1,20 @@
-"""A chart as a live Bokeh figure whose numbers can be replaced in place.
+"""A chart for the page: a blank Bokeh figure, and the numbers that the browser fills it with.
 
-Going through HoloViews costs most of a second a chart, so the dashboard does not.
+Building a figure costs the server a tenth of a second, and going through HoloViews most of a
+second. So each blank is built once for all visitors.
 """
 
+import base64
+from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from bokeh import models as bokeh_models
+from bokeh.document import Document
 from bokeh.palettes import Viridis256
 
-from xcviz.plots.chart import GREY, Axis, Chart
+from xcviz.plots.chart import GREY, Chart
 from xcviz.plots.layers import Layer, ink, layers
 from xcviz.radial.grid import Array
 
@@ -21,10 +26,143 @@ return (small ? short.toExponential() : String(short)).replaceAll("-", "−")
 """
 
 
-def structure(chart: Chart, dark: bool) -> object:
-    """Charts that agree in this differ only in what `LiveChart.update` replaces."""
-    marks = [(one.kind, one.label, one.dash) for one in layers(chart)]
-    return [(axis.log, axis.ticks) for axis in (chart.x, chart.y)], marks, chart.legend, dark
+@dataclass(frozen=True)
+class _Mark:
+    kind: str
+    dash: str
+    listed: bool
+    lasso: bool
+    shaded: bool
+
+
+@dataclass(frozen=True)
+class _Design:
+    """Charts that agree in this share a blank. Each axis is (logarithmic, ticks)."""
+
+    name: str
+    axes: tuple[tuple[bool, tuple[tuple[float, str], ...]], ...]
+    marks: tuple[_Mark, ...]
+    shaded: bool
+    legend: str
+    dark: bool
+
+
+def _axis(log: bool, ticks: tuple[tuple[float, str], ...], colour: str) -> Any:
+    style: dict[str, Any] = {
+        "major_label_text_color": colour,
+        "major_label_text_font_size": "11px",
+        "minor_tick_line_color": None,
+    }
+    style |= {"axis_line_color": GREY, "major_tick_line_color": GREY, "major_tick_in": 0}
+    if not log:
+        style["formatter"] = models.CustomJSTickFormatter(code=_TICK)
+    if ticks:
+        style |= {"ticker": [place for place, _ in ticks], "major_label_overrides": dict(ticks)}
+    return (models.LogAxis if log else models.LinearAxis)(**style)
+
+
+def _renderer(mark: _Mark, mapper: Any) -> Any:
+    faded = None
+    if mark.kind == "band":
+        glyph = models.Patch(line_alpha=0)
+    elif mark.kind == "text":
+        glyph = models.Text(text_font_size="11px", text_baseline="middle")
+    elif mark.kind == "line":
+        glyph = models.Line(line_dash=mark.dash)
+    else:
+        glyph = models.Scatter(line_color=None)
+        faded = models.Scatter(line_color=None, fill_color=GREY, fill_alpha=0.12)
+    if mark.shaded:
+        glyph.fill_color = {"field": "shade", "transform": mapper}
+    return models.GlyphRenderer(
+        data_source=models.ColumnDataSource(),
+        glyph=glyph,
+        nonselection_glyph=faded,
+        tags=["lasso"] * mark.lasso,
+    )
+
+
+def _legend(listed: list[Any], design: _Design) -> Any:
+    return models.Legend(
+        name="legend",
+        items=[models.LegendItem(label={"value": ""}, renderers=[one]) for one in listed],
+        location=design.legend,
+        ncols=1 + (len(listed) - 1) // 7,
+        spacing=0,
+        padding=4,
+        margin=6,
+        label_text_color=ink(design.dark),
+        label_text_font_size="11px",
+        glyph_height=15,
+        label_height=15,
+        border_line_alpha=0,
+        background_fill_color="#1b1e23" if design.dark else "white",
+        background_fill_alpha=0.75,
+    )
+
+
+def _toolbar(lassoed: list[Any], lines: list[Any]) -> Any:
+    tools = [models.BoxZoomTool(), models.PanTool(), models.WheelZoomTool(), models.ResetTool()]
+    if lassoed:
+        tools.insert(0, models.LassoSelectTool(renderers=lassoed, continuous=False))
+    hover = models.HoverTool(
+        tooltips="$name: $snap_y{%.5g} at $snap_x{%.4g}",
+        formatters={"$snap_x": "printf", "$snap_y": "printf"},
+        renderers=lines,
+        visible=False,
+    )
+    return models.Toolbar(tools=[*tools, hover], active_drag=tools[0], logo=None, autohide=True)
+
+
+@lru_cache(maxsize=256)
+def _blank(design: _Design) -> Any:
+    """It has no title or axis labels: the page typesets those around it."""
+    colour = ink(design.dark)
+    x_scale, y_scale = (
+        models.LogScale() if log else models.LinearScale() for log, _ in design.axes
+    )
+    mapper = models.LogColorMapper(palette=Viridis256, name="shade") if design.shaded else None
+    pairs = [(mark, _renderer(mark, mapper)) for mark in design.marks]
+    plot = models.Plot(
+        name=design.name,
+        x_range=models.Range1d(),
+        y_range=models.Range1d(),
+        x_scale=x_scale,
+        y_scale=y_scale,
+        renderers=[renderer for _, renderer in pairs],
+        toolbar=_toolbar(
+            [renderer for mark, renderer in pairs if mark.lasso],
+            [renderer for mark, renderer in pairs if mark.kind == "line"],
+        ),
+        toolbar_location="above",
+        title=None,
+        sizing_mode="stretch_both",
+        background_fill_alpha=0,
+        border_fill_alpha=0,
+        outline_line_color=None,
+        min_border_left=44,
+        min_border_right=10,
+    )
+    for dimension, side in enumerate(("below", "left")):
+        axis = _axis(*design.axes[dimension], colour)
+        plot.add_layout(axis, side)
+        plot.add_layout(
+            models.Grid(axis=axis, dimension=dimension, grid_line_color=GREY, grid_line_alpha=0.18)
+        )
+    if mapper:
+        bar = models.ColorBar(
+            color_mapper=mapper,
+            width=10,
+            background_fill_alpha=0,
+            major_label_text_color=colour,
+            padding=4,
+        )
+        plot.add_layout(bar, "right")
+    if listed := [renderer for mark, renderer in pairs if mark.listed]:
+        plot.add_layout(_legend(listed, design))
+    document = Document()
+    document.add_root(plot)
+    return document.to_json(deferred=False)
 
 
 def _columns(layer: Layer, chart: Chart) -> dict[str, Array]:
@@ -38,163 +176,41 @@ def _columns(layer: Layer, chart: Chart) -> dict[str, Array]:
     return layer.columns
 
 
-def _axis(axis: Axis, colour: str) -> Any:
-    style: dict[str, Any] = {
-        "major_label_text_color": colour,
-        "major_label_text_font_size": "11px",
-        "minor_tick_line_color": None,
+def _packed(column: Array) -> str | list[str]:
+    """Numbers as float64 in base 64, since JSON has no NaN."""
+    if column.dtype.kind == "U":
+        return list(column.tolist())
+    return base64.b64encode(column.astype("<f8").tobytes()).decode()
+
+
+def _filling(layer: Layer, chart: Chart) -> dict[str, Any]:
+    colour, width = layer.colour, layer.series.width
+    styles: dict[str, dict[str, Any]] = {
+        "band": {"fill_color": colour, "fill_alpha": layer.alpha},
+        "text": {"text_color": colour},
+        "line": {"line_color": colour, "line_alpha": layer.alpha, "line_width": width},
+        "points": {"size": 4 * width}
+        | ({} if "shade" in layer.columns else {"fill_color": colour}),
     }
-    style |= {"axis_line_color": GREY, "major_tick_line_color": GREY, "major_tick_in": 0}
-    if not axis.log:
-        style["formatter"] = models.CustomJSTickFormatter(code=_TICK)
-    if axis.ticks:
-        style |= {
-            "ticker": [place for place, _ in axis.ticks],
-            "major_label_overrides": dict(axis.ticks),
-        }
-    return (models.LogAxis if axis.log else models.LinearAxis)(**style)
+    remark = " (band)" if layer.kind == "band" else " (not resolved)" if layer.faint else ""
+    return {
+        "name": layer.series.label + remark,
+        "style": styles[layer.kind],
+        "columns": {name: _packed(one) for name, one in _columns(layer, chart).items()},
+    }
 
 
-class LiveChart:
-    """It has no title or axis labels: the page typesets those around it."""
-
-    def __init__(self, chart: Chart, dark: bool, name: str) -> None:
-        self.dark, self.structure, colour = dark, structure(chart, dark), ink(dark)
-        scales = {
-            f"{side}_scale": (models.LogScale if axis.log else models.LinearScale)()
-            for side, axis in (("x", chart.x), ("y", chart.y))
-        }
-        self.plot: Any = models.Plot(
-            x_range=models.Range1d(),
-            y_range=models.Range1d(),
-            name=name,
-            title=None,
-            sizing_mode="stretch_both",
-            **scales,
-        )
-        self.plot.update(
-            background_fill_alpha=0,
-            border_fill_alpha=0,
-            outline_line_color=None,
-            min_border_left=44,
-            min_border_right=10,
-        )
-        self.plot.toolbar_location = "above"
-        for dimension, (axis, side) in enumerate(((chart.x, "below"), (chart.y, "left"))):
-            drawn = _axis(axis, colour)
-            self.plot.add_layout(drawn, side)
-            self.plot.add_layout(
-                models.Grid(
-                    axis=drawn, dimension=dimension, grid_line_color=GREY, grid_line_alpha=0.18
-                )
-            )
-        self.mapper = models.LogColorMapper(palette=Viridis256) if chart.shade else None
-        if self.mapper:
-            bar = models.ColorBar(
-                color_mapper=self.mapper,
-                width=10,
-                background_fill_alpha=0,
-                major_label_text_color=colour,
-                padding=4,
-            )
-            self.plot.add_layout(bar, "right")
-        marks = layers(chart, dark)
-        self.renderers = self.plot.renderers = [self._renderer(layer) for layer in marks]
-        pairs = list(zip(marks, self.renderers, strict=True))
-        self.lassoed = [renderer for layer, renderer in pairs if layer.series.lasso]
-        if items := [
-            models.LegendItem(label={"value": layer.label}, renderers=[renderer])
-            for layer, renderer in pairs
-            if layer.label
-        ]:
-            legend = models.Legend(
-                items=items,
-                location=chart.legend,
-                ncols=1 + (len(items) - 1) // 7,
-                spacing=0,
-                padding=4,
-                margin=6,
-            )
-            legend.update(
-                label_text_color=colour,
-                label_text_font_size="11px",
-                glyph_height=15,
-                label_height=15,
-                border_line_alpha=0,
-            )
-            legend.update(
-                background_fill_color="#1b1e23" if dark else "white", background_fill_alpha=0.75
-            )
-            self.plot.add_layout(legend)
-        drag = (
-            [models.LassoSelectTool(renderers=self.lassoed, continuous=False)]
-            if self.lassoed
-            else []
-        )
-        tools: list[Any] = [
-            *drag,
-            models.BoxZoomTool(),
-            models.PanTool(),
-            models.WheelZoomTool(),
-            models.ResetTool(),
-        ]
-        hover = models.HoverTool(
-            tooltips="$name: $snap_y{%.5g} at $snap_x{%.4g}",
-            formatters={"$snap_x": "printf", "$snap_y": "printf"},
-            visible=False,
-        )
-        hover.renderers = [renderer for layer, renderer in pairs if layer.kind == "line"]
-        self.plot.toolbar = models.Toolbar(
-            tools=[*tools, hover], active_drag=tools[0], logo=None, autohide=True
-        )
-        self.update(chart)
-
-    def _renderer(self, layer: Layer) -> Any:
-        faded: Any = None
-        if layer.kind == "band":
-            glyph: Any = models.Patch(fill_alpha=layer.alpha, line_alpha=0)
-        elif layer.kind == "text":
-            glyph = models.Text(text_font_size="11px", text_baseline="middle")
-        elif layer.kind == "line":
-            glyph = models.Line(
-                line_width=layer.series.width, line_dash=layer.dash, line_alpha=layer.alpha
-            )
-        else:
-            glyph = models.Scatter(line_color=None)
-            faded = models.Scatter(
-                line_color=None, fill_color=GREY, fill_alpha=0.12, size=4 * layer.series.width
-            )
-        if "shade" in layer.columns:
-            glyph.fill_color = {"field": "shade", "transform": self.mapper}
-        name = layer.series.label + (
-            " (band)" if layer.kind == "band" else " (not resolved)" if layer.faint else ""
-        )
-        return models.GlyphRenderer(
-            data_source=models.ColumnDataSource(), glyph=glyph, nonselection_glyph=faded, name=name
-        )
-
-    def update(self, chart: Chart) -> None:
-        for layer, renderer in zip(layers(chart, self.dark), self.renderers, strict=True):
-            renderer.data_source.data = _columns(layer, chart)
-            if layer.kind == "points":
-                renderer.glyph.size = 4 * layer.series.width
-            if "shade" not in layer.columns:
-                setattr(
-                    renderer.glyph,
-                    {"line": "line_color", "text": "text_color"}.get(layer.kind, "fill_color"),
-                    layer.colour,
-                )
-        if self.mapper and chart.shade and chart.shade.limits:
-            self.mapper.update(low=chart.shade.limits[0], high=chart.shade.limits[1])
-
-    def frame(self, shown: Chart, whole: Chart) -> None:
-        """Show the limits of one chart; the reset tool goes to those of the other."""
-        for span, now, reset in zip(
-            (self.plot.x_range, self.plot.y_range), shown.limits, whole.limits, strict=True
-        ):
-            span.update(start=now[0], end=now[1], reset_start=reset[0], reset_end=reset[1])
-
-    def mark(self, indices: tuple[int, ...]) -> None:
-        for renderer in self.lassoed:
-            if sorted(renderer.data_source.selected.indices) != list(indices):
-                renderer.data_source.selected.indices = list(indices)
+def drawing(chart: Chart, dark: bool, name: str) -> dict[str, Any]:
+    """What `ui/assets/chart.js` draws, as plain JSON values."""
+    drawn = layers(chart, dark)
+    marks = tuple(
+        _Mark(one.kind, one.dash, bool(one.label), one.series.lasso, "shade" in one.columns)
+        for one in drawn
+    )
+    axes = tuple((axis.log, axis.ticks) for axis in (chart.x, chart.y))
+    return {
+        "blank": _blank(_Design(name, axes, marks, bool(chart.shade), chart.legend, dark)),
+        "layers": [_filling(layer, chart) for layer in drawn],
+        "limits": chart.limits,
+        "shade": chart.shade and chart.shade.limits,
+    }

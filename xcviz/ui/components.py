@@ -72,17 +72,29 @@ class _Talking(JSComponent):
         self._receive(data)
 
 
-class Rows(_Talking):
+class _Card(_Talking):
+    """Pictures travel as JSON text: Bokeh would search a list or a dict for models at each change."""
+
+    waiting = param.String("")
+    _stylesheets = [_TEXT_STYLE]
+
+
+class Rows(_Card):
     markup = param.String("")
-    _esm, _stylesheets = asset("rows.js"), [_TEXT_STYLE]
+    _esm = asset("rows.js")
 
 
-class SurfacePlot(_Talking):
-    figure, marker = param.Dict({}), param.Dict({})
+class ChartPlot(_Card):
+    picture, marked = param.String('{"markup": ""}'), param.List([])
+    _esm = asset("chart.js")
+
+
+class SurfacePlot(_Card):
+    markup, figure, marker = param.String(""), param.String(""), param.String("")
     source = param.String(
         f"static/extensions/panel/{max(DIST_DIR.glob('bundled/plotlyplot/plotly-*.js')).relative_to(DIST_DIR).as_posix()}"
     )
-    _esm, _stylesheets = asset("surface.js"), [_PLOTLY_STYLE]
+    _esm, _stylesheets = asset("surface.js"), [_TEXT_STYLE, _PLOTLY_STYLE]
 
 
 class Uploader(_Talking):

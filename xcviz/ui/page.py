@@ -1,11 +1,14 @@
 """The dashboard as a served page whose URL is its state, or inside a notebook."""
 
+import gc
 import warnings
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 from urllib.parse import urlencode
 
 import panel as pn
+from bokeh.settings import settings as bokeh_settings
 
 from xcviz.analysis.own_inversion import DensityWarning
 from xcviz.plots.selection import VIEWS, Selection, from_query
@@ -98,10 +101,17 @@ class Dashboard(pn.viewable.Viewer):
         return self.root
 
 
+@cache
+def _prepare_server() -> None:
+    warnings.simplefilter("ignore", DensityWarning)  # the page shows them
+    bokeh_settings.perform_document_validation = False  # type: ignore[assignment]
+    gc.freeze()  # or each full collection walks every library, and stalls all visitors
+
+
 def page() -> pn.Row:
     """A new visitor's page, opened at the state in its URL."""
     pn.extension()  # or Panel sends the scripts of every extension that it has imported
-    warnings.simplefilter("ignore", DensityWarning)  # the page shows them
+    _prepare_server()
     query = {
         name: values[-1].decode(errors="replace")
         for name, values in pn.state.session_args.items()

@@ -15,6 +15,8 @@ from xcviz.ui.components import text
 from xcviz.ui.controls import Bindings, row
 from xcviz.ui.state import State
 
+_Built = tuple[Picture, Any] | Exception
+
 
 class _Lane:
     """Cards that are computed one after another. States that come and go meanwhile are skipped."""
@@ -40,7 +42,7 @@ class _Lane:
         for card in cards if self.busy is batch and self.state.document else ():
             card.wait(message)
 
-    def _build(self, batch: list[Card], selection: Selection) -> list[Picture | Exception]:
+    def _build(self, batch: list[Card], selection: Selection) -> list[_Built]:
         began = time.monotonic()
 
         def report(atom: str, done: int, total: int) -> None:
@@ -55,22 +57,24 @@ class _Lane:
                 )
 
         sources.progress.set(report)
-        results: list[Picture | Exception] = []
+        results: list[_Built] = []
         for card in batch:
             try:
-                results.append(catalog.build(card.name, selection))
+                picture = catalog.build(card.name, selection)
+                results.append((picture, card.prepare(picture, selection.theme == "dark")))
             except Exception as error:
                 results.append(error)
         return results
 
-    def _show(
-        self, batch: list[Card], selection: Selection, results: list[Picture | Exception]
-    ) -> None:
+    def _show(self, batch: list[Card], selection: Selection, results: list[_Built]) -> None:
         self.busy = None
         for card, result in zip(batch, results, strict=True):
             if card in self.cards:
                 card.shown = card.key(selection)
-                card.show(result)
+                if isinstance(result, Exception):
+                    card.fail(result)
+                else:
+                    card.show(*result)
         self.finished()
 
 

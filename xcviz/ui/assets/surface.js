@@ -10,22 +10,30 @@ function plotly(source) {
 }
 
 export function render({model}) {
-  const box = Object.assign(document.createElement("div"), {className: "surface"})
+  const [card, words, frame, box] = ["card", "words", "frame", "surface"].map(
+    (className) => Object.assign(document.createElement("div"), {className}))
+  frame.style.inset = "32px 8px 44px"
   box.style.cssText = "width: 100%; height: 100%; position: relative"
+  frame.append(box)
+  card.append(frame, words)
+  const write = () => {
+    words.innerHTML = `${model.markup}<div class="status">${model.waiting}</div>`
+    frame.style.visibility = model.figure ? "" : "hidden"
+  }
   let timer = null, waitingSince = null, hovered = null, pressed = [0, 0], camera = null, drawn = null, gone = false
 
   const draw = async () => {
     waitingSince = null
-    if (!model.figure.data) return
+    if (!model.figure) return
     await plotly(model.source)
-    if (gone) return
+    if (gone || !model.figure) return
     if (drawn === model.figure) {
-      const {x, y, z} = model.marker
+      const {x, y, z} = JSON.parse(model.marker)
       return window.Plotly.restyle(box, {x: [x], y: [y], z: [z]}, [box.data.length - 1])
     }
     drawn = model.figure
-    const first = !box.data, {data, layout} = structuredClone(model.figure)
-    data[data.length - 1] = structuredClone(model.marker)
+    const first = !box.data, {data, layout} = JSON.parse(model.figure)
+    data[data.length - 1] = JSON.parse(model.marker)
     if (camera) layout.scene.camera = camera
     await window.Plotly.react(box, data, layout, {displayModeBar: false, plotGlPixelRatio: window.devicePixelRatio})
     if (!first) return
@@ -49,6 +57,8 @@ export function render({model}) {
   new ResizeObserver(() => box.data && box.offsetWidth && window.Plotly.Plots.resize(box)).observe(box)
   model.on(["figure", "marker"], schedule)
   model.on("remove", () => { gone = true; clearTimeout(timer); box.data && window.Plotly.purge(box) })
+  model.on(["markup", "waiting", "figure"], write)
+  write()
   schedule()
-  return box
+  return card
 }

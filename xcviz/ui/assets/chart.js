@@ -1,0 +1,99 @@
+// Fills a blank Bokeh figure with a drawing from plots/screen.py, and reports zooms, taps and lassos.
+
+// Figures are built one to a frame, so that the first shows without waiting for the rest.
+let building = Promise.resolve()
+const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
+
+function unpacked(column) {
+  if (typeof column !== "string") return column
+  const text = atob(column), bytes = new Uint8Array(text.length)
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index)
+  return new Float64Array(bytes.buffer)
+}
+
+function fill(figure, drawing, zoom) {
+  const plot = figure.roots()[0]
+  drawing.layers.forEach(({name, style, columns}, index) => {
+    const renderer = plot.renderers[index]
+    renderer.name = name
+    renderer.glyph.setv(style)
+    if (style.size) renderer.nonselection_glyph.size = style.size
+    const packed = JSON.stringify(columns)
+    if (renderer.packed === packed) return
+    renderer.packed = packed
+    const data = Object.entries(columns).map(([key, column]) => [key, unpacked(column)])
+    renderer.data_source.setv({data: Object.fromEntries(data)}, {check_eq: false})
+  })
+  for (const item of figure.get_model_by_name("legend")?.items ?? []) {
+    item.label = {value: item.renderers[0].name}
+  }
+  if (drawing.shade) figure.get_model_by_name("shade").setv({low: drawing.shade[0], high: drawing.shade[1]})
+  for (const [index, range] of [plot.x_range, plot.y_range].entries()) {
+    const [start, end] = zoom[index], [reset_start, reset_end] = drawing.limits[index]
+    range.setv({start, end, reset_start, reset_end})
+  }
+}
+
+export function render({model}) {
+  const [card, words, frame, status] = ["card", "words", "frame", "status"].map(
+    (className) => Object.assign(document.createElement("div"), {className}))
+  card.append(words, frame, status)
+  let figure = null, views = null, marking = false, queued = false, gone = false
+
+  const selections = () => (figure?.roots()[0].renderers ?? [])
+    .filter((one) => one.tags.includes("lasso")).map((one) => one.data_source.selected)
+  const mark = () => {
+    marking = true
+    for (const selection of selections()) selection.indices = [...model.marked]
+    marking = false
+  }
+  const discard = () => {
+    if (!figure) return
+    views.clear()
+    Bokeh.documents.splice(Bokeh.documents.indexOf(figure), 1)
+    figure = null
+  }
+  const listen = () => {
+    const plot = figure.roots()[0]
+    plot.on_event("rangesupdate", ({x0, x1, y0, y1}) => model.send_msg({zoom: [[x0, x1], [y0, y1]]}))
+    plot.on_event("tap", ({x}) => model.send_msg({tap: x}))
+    for (const selection of selections()) {
+      selection.on_change(selection.properties.indices, () => {
+        if (!marking) model.send_msg({marked: Array.from(selection.indices)})
+      })
+    }
+  }
+  // Words and curves change together, so that no title stands over another state's curve.
+  const draw = async () => {
+    queued = false
+    if (gone) return
+    const {markup, drawing, zoom, inset} = JSON.parse(model.picture)
+    if (words.markup !== markup) words.innerHTML = words.markup = markup
+    if (figure?.roots()[0].id !== drawing?.blank.roots[0].id) discard()
+    if (!drawing) return
+    frame.style.inset = inset
+    const fresh = !figure
+    figure ??= Bokeh.require("document").Document.from_json(drawing.blank)
+    fill(figure, drawing, zoom)
+    mark()
+    if (!fresh) return
+    listen()
+    views = await Bokeh.embed.add_document_standalone(figure, frame)
+    await painted()
+  }
+  const schedule = () => {
+    if (queued || !card.isConnected) return
+    queued = true
+    building = building.then(draw).catch(reportError)
+  }
+  const wait = () => { status.innerHTML = model.waiting }
+  wait()
+  model.on("waiting", wait)
+  model.on("picture", schedule)
+  model.on("marked", mark)
+  model.on("remove", () => { gone = true; building = building.then(discard) })
+  // A figure can be laid out only once its card is on the page.
+  const arrival = new ResizeObserver(() => { if (frame.offsetWidth) { arrival.disconnect(); schedule() } })
+  arrival.observe(frame)
+  return card
+}

@@ -10,7 +10,7 @@ from xcviz import atlas
 from xcviz.plots.common import METHOD_NAMES
 from xcviz.radial.shells import symbol
 from xcviz.ui.components import block, text
-from xcviz.ui.controls import decade_slider, row, widget
+from xcviz.ui.controls import decade_slider, deferred, row, widget
 from xcviz.ui.view import View
 
 
@@ -34,7 +34,7 @@ class PotentialView(View):
         r"present."
     )
 
-    def layout(self) -> Sequence[Any]:
+    def toolbar(self) -> list[Any]:
         methods = _overlays(
             self, "other_methods", {name: method for method, name in METHOD_NAMES.items()}, 310
         )
@@ -51,6 +51,11 @@ class PotentialView(View):
                 *_other_atoms(self),
                 methods,
             ),
+        ]
+
+    def layout(self) -> Sequence[Any]:
+        return [
+            deferred(self.state, self.toolbar, min_height=33),
             self.row("surface", "potential", height=400),
             self.row("density", "levels", height=250),
         ]
@@ -63,7 +68,7 @@ class StepView(View):
         r"constant: the derivative discontinuity, which semilocal functionals lack."
     )
 
-    def layout(self) -> Sequence[Any]:
+    def toolbar(self) -> list[Any]:
         integer = self.bindings.bind(
             widget("Select", "Integer M", width=110),
             lambda s: {"options": list(range(1, s.most)), "value": s.integer},
@@ -80,6 +85,11 @@ class StepView(View):
                 integer,
                 pn.Column(share, ticks, sizing_mode="stretch_width", max_width=560, margin=0),
             ),
+        ]
+
+    def layout(self) -> Sequence[Any]:
+        return [
+            deferred(self.state, self.toolbar, min_height=54),
             self.row("step", "step-difference", height=370),
             self.row("energy", "energy-error", height=310),
             self.row("step-energy", "total-ionization", height=340),
@@ -109,7 +119,7 @@ class EnergyDensityView(View):
         r"plot to mark the same points in all."
     )
 
-    def layout(self) -> Sequence[Any]:
+    def toolbar(self) -> list[Any]:
         clear = widget(
             "Button",
             "Clear the lasso",
@@ -122,6 +132,11 @@ class EnergyDensityView(View):
                 *_other_atoms(self),
                 self.bindings.follow(clear, lambda s: {"disabled": not s.marked}),
             ),
+        ]
+
+    def layout(self) -> Sequence[Any]:
+        return [
+            deferred(self.state, self.toolbar, min_height=33),
             self.row("energy-density", "log-density", height=330),
             self.row("map-exact", "map-functional", height=330),
             self.row("intervals", "enhancement", height=330),

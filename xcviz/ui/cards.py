@@ -167,7 +167,9 @@ class ChartCard(Card):
             self.panel.marked = list(self.state.selection.marked)
 
     def _heard(self, message: dict[str, Any]) -> None:
-        if "zoom" in message:
+        if "painted" in message:
+            self.state.open()
+        elif "zoom" in message:
             self.state.zoom(self.name, self.chart, *map(tuple, message["zoom"]))
         elif "marked" in message:
             self.state.update(marked=tuple(sorted(map(int, message["marked"]))))

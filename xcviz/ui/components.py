@@ -16,8 +16,11 @@ from xcviz.storage.tables import Upload, check_size
 from xcviz.storage.text_tables import MOST_BYTES
 
 
+_ASSETS = Path(__file__).parent / "assets"
+
+
 def asset(name: str) -> str:
-    return (Path(__file__).parent / "assets" / name).read_text(encoding="utf-8")
+    return (_ASSETS / name).read_text(encoding="utf-8")
 
 
 _TEXT_STYLE = asset("text.css")
@@ -62,7 +65,7 @@ def block(kind: str, plain: str) -> str:
 
 
 class _Talking(JSComponent):
-    """A component whose messages go to `receive`."""
+    """A component whose messages go to `receive`. As a `_bundle`, its script is not transpiled."""
 
     def __init__(self, receive: Callable[[Any], Any], **params: Any) -> None:
         super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
@@ -81,12 +84,12 @@ class _Card(_Talking):
 
 class Rows(_Card):
     markup = param.String("")
-    _esm = asset("rows.js")
+    _bundle = _ASSETS / "rows.js"
 
 
 class ChartPlot(_Card):
     picture, marked = param.String('{"markup": ""}'), param.List([])
-    _esm = asset("chart.js")
+    _bundle = _ASSETS / "chart.js"
 
 
 class SurfacePlot(_Card):
@@ -94,14 +97,14 @@ class SurfacePlot(_Card):
     source = param.String(
         f"static/extensions/panel/{max(DIST_DIR.glob('bundled/plotlyplot/plotly-*.js')).relative_to(DIST_DIR).as_posix()}"
     )
-    _esm, _stylesheets = asset("surface.js"), [_TEXT_STYLE, _PLOTLY_STYLE]
+    _bundle, _stylesheets = _ASSETS / "surface.js", [_TEXT_STYLE, _PLOTLY_STYLE]
 
 
 class Uploader(_Talking):
     """Hands on a whole file as an `Upload`, or a ValueError if it is too large."""
 
     caption, limit = param.String(""), param.Integer(MOST_BYTES)
-    _esm, _stylesheets = asset("upload.js"), [_TEXT_STYLE]
+    _bundle, _stylesheets = _ASSETS / "upload.js", [_TEXT_STYLE]
     _content = b""
 
     def _handle_msg(self, data: Any) -> None:

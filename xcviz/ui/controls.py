@@ -85,6 +85,14 @@ def row(*widgets: Any) -> pn.Row:
     return pn.Row(*widgets, sizing_mode="stretch_width", margin=0)
 
 
+def deferred(state: State, make: Callable[[], list[Any]], **options: Any) -> pn.Column:
+    """Widgets are slow to build and to draw, so on a new page they follow the plots."""
+    sizing = {"sizing_mode": None if "width" in options else "stretch_width", "margin": 0}
+    column = pn.Column(**sizing | options)
+    state.once_open(lambda: column.extend(make()))
+    return column
+
+
 def tick_marks(labels: Iterable[object]) -> str:
     return (
         '<div class="ticks">'

@@ -13,8 +13,8 @@ from bokeh.settings import settings as bokeh_settings
 from xcviz.analysis.own_inversion import DensityWarning
 from xcviz.plots.selection import VIEWS, Selection, from_query
 from xcviz.ui import atlas_views
-from xcviz.ui.components import block, text, theme
-from xcviz.ui.controls import Bindings, row, widget
+from xcviz.ui.components import asset, block, text, theme
+from xcviz.ui.controls import Bindings, deferred, row, widget
 from xcviz.ui.downloads import downloads
 from xcviz.ui.own_view import OwnDensityView
 from xcviz.ui.sidebar import sidebar
@@ -30,6 +30,17 @@ _CLASSES: list[type[View]] = [
     OwnDensityView,
 ]
 _VIEWS = dict(zip(VIEWS, _CLASSES, strict=True))
+
+
+def _header(bindings: Bindings, tabs: bool) -> pn.Row:
+    names = {view.title: name for name, view in _VIEWS.items()}
+    menu = widget("RadioButtonGroup", options=names, css_classes=["tabs"], width=660, visible=tabs)
+    dark = bindings.bind(
+        widget("Toggle", "Dark", width=56, css_classes=["chips"], align="center"),
+        lambda s: {"value": s.theme == "dark"},
+        lambda on: {"theme": "dark" if on else "light"},
+    )
+    return row(bindings.setting(menu, "view"), pn.layout.HSpacer(), dark)
 
 
 class Dashboard(pn.viewable.Viewer):
@@ -52,21 +63,8 @@ class Dashboard(pn.viewable.Viewer):
         state.param.watch(
             lambda event: notice.param.update(object=block("message", event.new)), "notice"
         )
-        names = {view.title: name for name, view in _VIEWS.items()}
-        menu = bindings.setting(
-            widget(
-                "RadioButtonGroup", options=names, css_classes=["tabs"], width=660, visible=tabs
-            ),
-            "view",
-        )
-        dark = widget("Toggle", "Dark", width=56, css_classes=["chips"], align="center")
-        bindings.bind(
-            dark,
-            lambda s: {"value": s.theme == "dark"},
-            lambda on: {"theme": "dark" if on else "light"},
-        )
         self.main = pn.Column(
-            row(menu, pn.layout.HSpacer(), dark),
+            deferred(state, lambda: [_header(bindings, tabs)], min_height=43),
             notice,
             self.view.panel,
             sizing_mode="stretch_width",
@@ -77,11 +75,10 @@ class Dashboard(pn.viewable.Viewer):
             '<div class="brand">xcviz<small>Exact exchange-correlation potentials</small></div>',
             margin=(10, 6, 12, 6),
         )
-        controls = pn.Column(
-            brand,
-            *sidebar(state),
-            pn.Spacer(height=14),
-            *downloads(state),
+        controls = deferred(
+            state,
+            lambda: [*sidebar(state), pn.Spacer(height=14), *downloads(state)],
+            objects=[brand],
             width=250,
             margin=(0, 0, 0, 8),
             styles={"position": "sticky", "top": "0"},
@@ -111,6 +108,7 @@ def _prepare_server() -> None:
 def page() -> pn.Row:
     """A new visitor's page, opened at the state in its URL."""
     pn.extension()  # or Panel sends the scripts of every extension that it has imported
+    pn.config.browser_info = False  # it starts WebGL to ask about it
     _prepare_server()
     query = {
         name: values[-1].decode(errors="replace")
@@ -119,6 +117,11 @@ def page() -> pn.Row:
     }
     selection, problems = from_query(query)
     state = State(selection, "\n".join(problems))
+    if state.document:
+        colours = theme(selection.theme)
+        state.postpone()
+        state.document.template = asset("page.html")
+        state.document.template_variables.update(ink=colours["--faint"], paper=colours["--page"])
     if location := pn.state.location:
 
         def write_link(_: object = None) -> None:

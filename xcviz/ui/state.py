@@ -50,6 +50,7 @@ class State(param.Parameterized):
         self.camera: dict[str, Any] | None = None
         self.form: dict[str, Any] = {}
         self.running = 0
+        self._postponed: list[Callable[[], None]] | None = None
 
     def zoom(self, name: str, chart: Chart, x: Limits | None, y: Limits | None) -> None:
         """Remember a zoom for as long as the axes mean the same. The chart's own limits end it."""
@@ -84,6 +85,23 @@ class State(param.Parameterized):
                 callback()
             except Exception as error:
                 self.notice = explain(error)
+
+    def postpone(self) -> None:
+        """Hold back what is given to `once_open`, until `open` or a second after loading."""
+        self._postponed = []
+        pn.state.onload(partial(self.post, self.open, delay=1))
+
+    def once_open(self, callback: Callable[[], None]) -> None:
+        if self._postponed is None:
+            callback()
+        else:
+            self._postponed.append(callback)
+
+    def open(self) -> None:
+        """The page has something to show, so what was put off for that can follow."""
+        postponed, self._postponed = self._postponed or [], None
+        for callback in postponed:
+            self.post(callback)
 
     def post(self, callback: Callable[[], None], delay: float = 0) -> None:
         """Call back on the event loop. With no delay this may be used from any thread."""

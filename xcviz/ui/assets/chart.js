@@ -80,6 +80,7 @@ export function render({model}) {
     listen()
     views = await Bokeh.embed.add_document_standalone(figure, frame)
     await painted()
+    model.send_msg({painted: true})
   }
   const schedule = () => {
     if (queued || !card.isConnected) return

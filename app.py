@@ -2,4 +2,4 @@
 
 from xcviz.ui.page import page
 
-page().servable(title="xcviz")
+page().servable(title="xcviz", location=False)

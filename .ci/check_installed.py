@@ -30,7 +30,7 @@ try:
         visitor = Visitor(launch(playwright).new_context(), url)
         expected = xcviz.invert("Be", method="finite-element").v_xc.values
         visitor.shows("potential", "finite element", expected)
-        visitor.page.locator(".surface canvas").wait_for()
+        assert visitor.surface.evaluate("box => box.data[0].z.length") > 1000
         assert visitor.outside + visitor.errors == []
     print("The installed dashboard draws the shipped data.")
 finally:

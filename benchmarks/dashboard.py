@@ -1,56 +1,113 @@
 """Response times of the served dashboard in Chromium: python benchmarks/dashboard.py"""
 
+import asyncio
+import json
 import os
+import re
 import statistics
-import subprocess
 import sys
 import tempfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import panel.models  # noqa: F401  (a session holds Panel's own models)
 import psutil
-from bokeh.client import pull_session
 from playwright.sync_api import sync_playwright
+from tornado.httpclient import AsyncHTTPClient
+from tornado.websocket import websocket_connect
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from browsing import Visitor, launch, served
 
-# From a change of one widget's model to the frame after the potential has been painted anew.
-CHANGE = """([title, value]) => new Promise(resolve => {
-    const views = [...Bokeh.index.all_views()], start = performance.now()
-    const plot = views.find(view => view.model.name == "potential" && view.frame).model
-    const source = plot.renderers.find(one => one.name == "finite element").data_source
-    const changed = () => {
-        source.properties.data.change.disconnect(changed)
-        requestAnimationFrame(() => setTimeout(() => resolve(performance.now() - start)))
-    }
-    source.properties.data.change.connect(changed)
-    views.find(view => view.model.title == title).model.value = value
-})"""
-PAINTED = """() => window.Bokeh && [...Bokeh.index.all_views()].some(
-    view => view.model.name == "potential" && view.frame && view.is_idle) && performance.now()"""
-
-
-def open_page(browser, url):
-    """A new visitor with an empty browser cache, and the seconds until the first plot."""
-    visitor = Visitor(browser.new_context(viewport={"width": 1366, "height": 768}), url)
-    return visitor, visitor.page.wait_for_function(PAINTED, polling=50).json_value() / 1e3
-
-
-def settle(visitor):
-    visitor.page.locator(".surface canvas").wait_for()
-    visitor.page.wait_for_timeout(5000)
-
-
-def moves(visitor, counts):
-    return [visitor.page.evaluate(CHANGE, ["Electrons N", f"{count:.4f}"]) for count in counts]
+# From a change of one widget's model to the end of the frame in which every 2D plot is new.
+CHANGE = """async ([title, value]) => {
+    const widget = [...Bokeh.documents[0].all_models].find(model => model.title == title)
+    const painted = Bokeh.index.roots.filter(view => view.frame).map(view => new Promise(done => {
+        const source = view.model.renderers[0].data_source, old = source.data
+        view.repainted.connect(function heard() {
+            if (source.data === old) return
+            view.repainted.disconnect(heard)
+            done()
+        })
+    }))
+    const start = performance.now()
+    widget.value = value
+    await Promise.all(painted)
+    await new Promise(done => setTimeout(done))
+    return performance.now() - start
+}"""
+# Notes the end of the first frame that shows the potential, and of the first with the controls.
+WATCH = """(function watch() {
+    const plot = window.Bokeh?.index.roots.find(view => view.model.name == "potential")
+    const models = plot ? [...Bokeh.documents[0].all_models] : []
+    if (plot?._render_count) setTimeout(() => window.plotAt ??= performance.now())
+    if (!models.some(model => model.title == "Atom")) return requestAnimationFrame(watch)
+    setTimeout(() => window.controlsAt = performance.now())
+})()"""
 
 
 def report(what, times):
     print(
-        f"{what}: median {statistics.median(times):.0f} ms, worst {max(times):.0f} ms", flush=True
+        f"{what}: median {statistics.median(times):.0f} ms ({min(times):.0f} to {max(times):.0f})",
+        flush=True,
     )
+
+
+def open_page(browser, url):
+    """A new visitor with an empty browser cache, and the times to its first plot and controls."""
+    context = browser.new_context(viewport={"width": 1366, "height": 768})
+    context.add_init_script(WATCH)
+    visitor = Visitor(context, url)
+    times = "window.plotAt && window.controlsAt && [plotAt, controlsAt]"
+    return visitor, *visitor.until(lambda: time.sleep(0.5) or visitor.page.evaluate(times))
+
+
+def changes(visitor, title, values, pause):
+    times = []
+    for value in values:
+        visitor.page.wait_for_timeout(pause)
+        times.append(visitor.page.evaluate(CHANGE, [title, value]))
+    return times
+
+
+def moves(visitor, counts, pause=250):
+    return changes(visitor, "Electrons N", [f"{count:.4f}" for count in counts], pause)
+
+
+def settle(visitor):
+    visitor.surface.evaluate("box => new Promise(requestAnimationFrame)")
+    visitor.page.wait_for_timeout(3000)
+
+
+async def other_visitor(url, charge):
+    """One without a browser, whose view needs every atom's path. It asks what a browser would."""
+    page = await AsyncHTTPClient().fetch(f"{url}?view=step&atom={charge}")
+    token = re.search(r'"token":"(.+?)"', page.body.decode())[1]
+    socket = await websocket_connect(f"ws{url[4:]}/ws", subprotocols=["bokeh", token])
+    ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
+    loaded = {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]}
+    for kind, content in (("PULL-DOC-REQ", {}), ("PATCH-DOC", loaded)):
+        for part in ({"msgid": kind, "msgtype": kind}, {}, content):
+            await socket.write_message(json.dumps(part))
+    while "Total ionization energy" not in str(await socket.read_message()):
+        pass
+
+
+async def other_visitors(url):
+    await asyncio.wait_for(asyncio.gather(*(other_visitor(url, z) for z in range(2, 11))), 90)
+
+
+def crowd(visitor, url):
+    start, times = time.perf_counter(), []
+    with ThreadPoolExecutor(1) as pool:
+        others = pool.submit(asyncio.run, other_visitors(url))
+        while not others.done():
+            times += moves(visitor, [9.9 - len(times) / 97])
+        others.result()
+    print(
+        f"nine others, arriving at once, have all their plots in {time.perf_counter() - start:.0f} s"
+    )
+    report(f"{len(times)} moves of N meanwhile", times)
 
 
 def main():
@@ -58,40 +115,24 @@ def main():
         os.environ["XCVIZ_CACHE"] = cache
         browser = launch(playwright)
         with served() as (url, server):
-            visitor, first = open_page(browser, f"{url}?atom=Ne")
-            print(f"first plot, cold cache: {first:.1f} s")
+            visitor, first, _ = open_page(browser, f"{url}?atom=Ne")
+            print(f"first plot, cold cache: {first:.0f} ms")
             settle(visitor)
-            # Nine visitors without a browser, whose views need every atom's path.
-            with ThreadPoolExecutor(9) as pool:
-                queries = [{"view": "step", "atom": str(charge)} for charge in range(2, 11)]
-                others = list(
-                    pool.map(lambda query: pull_session(url=url, arguments=query), queries)
-                )
-            report(
-                "move of N beside nine visitors, cold cache",
-                moves(visitor, [9.9 - n / 50 for n in range(30)]),
-            )
-            for session in others:
-                session.close()
-            visitor.page.close()
-            subprocess.run(
-                [sys.executable, "-m", "xcviz", "export", "step-energy", "-o", f"{cache}/a.csv"],
-                check=True,
-            )
+            crowd(visitor, url)
 
-            for _ in range(3):
-                visitor.page.close()
-                visitor, first = open_page(browser, url)
-                print(f"first plot, warm cache: {first:.1f} s")
+            opened = []
+            for _ in range(5):
+                visitor.page.context.close()
+                time.sleep(2)
+                visitor, *times = open_page(browser, url)
+                opened.append(times)
+            report("first plot, warm cache", [times[0] for times in opened])
+            report("controls", [times[1] for times in opened])
             settle(visitor)
-            report("move of N", moves(visitor, [3.95 - n / 20 for n in range(15)]))
-            times = []
-            for atom in ("C", "Ne", "Li", "O"):
-                settle(visitor)
-                times.append(visitor.page.evaluate(CHANGE, ["Atom", atom]))
-            report("change of atom", times)
+            report("move of N", moves(visitor, [3.95 - n / 20 for n in range(30)]))
+            report("change of atom", changes(visitor, "Atom", ("C", "Ne", "Li", "O"), 3000))
             for start in (4, 5, 6):
-                moves(visitor, [start + (n + 1) / 101 for n in range(100)])
+                moves(visitor, [start + (n + 1) / 101 for n in range(100)], pause=0)
                 memory = psutil.Process(server.pid).memory_info().rss
                 print(f"after {100 * (start - 3)} more changes: {memory / 1e6:.0f} MB")
 

@@ -93,6 +93,13 @@ class Visitor:
 
         self.until(equal)
 
+    @property
+    def surface(self):
+        """The element that Plotly has drawn in, inside its frame."""
+        box = self.page.frame_locator(".surface").locator("#surface")
+        box.locator("canvas").wait_for()
+        return box
+
     def limits(self, name):
         return self.of_plot(name, "[plot.x_range.start, plot.x_range.end]")
 

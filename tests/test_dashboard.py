@@ -69,8 +69,7 @@ def test_controls_drive_the_plots_and_a_zoom_survives(visit):
 
 def test_a_click_on_the_surface_sets_n_and_a_rotation_does_not(visit):
     visitor = visit("atom=He&surface=path")
-    page, surface = visitor.page, visitor.page.locator(".surface")
-    surface.locator("canvas").wait_for()
+    page, surface = visitor.page, visitor.surface
     box = surface.bounding_box()
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 

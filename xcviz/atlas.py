@@ -3,8 +3,9 @@
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -135,9 +136,16 @@ def one_blas_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
+# A server sets this for its long jobs. They then take turns, interval by interval, in one thread:
+# side by side they would leave little of the interpreter to anyone else.
+shared_queue: ContextVar[Executor | None] = ContextVar("shared_queue", default=None)
+
+
 def threaded_map(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """Intervals are independent, and NumPy releases the GIL while it works on one."""
     items = list(items)
+    if (queue := shared_queue.get()) is not None:
+        return [queue.submit(function, item).result() for item in items]
     if len(items) == 1:
         return [function(items[0])]
     with ThreadPoolExecutor(min(4, os.cpu_count() or 1)) as pool:

@@ -1,6 +1,6 @@
 """One nucleus in one basis: its ions, and the inversion of any ensemble of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -18,9 +18,8 @@ from xcviz.inversion.species import Species
 from xcviz.radial.arrays import Device
 from xcviz.radial.grid import Array, atomic_grid
 from xcviz.radial.shells import ground_configuration, symbol
+from xcviz.radial.variables import Values
 from xcviz.wavefunction.extrapolation import DOUBT, corrections, density_errors
-
-Arrays = dict[str, Array]
 
 _FIELDS = ("pair_potential", "fock_energy_density", "tau", "rho_gradient")
 
@@ -48,7 +47,7 @@ class Atom:
         load: Callable[[int], xr.Dataset],
         fingerprint: str,
         best: "Atom | None" = None,
-        arrays: Callable[[int], Arrays] | None = None,
+        arrays: Callable[[int], Mapping[str, Array]] | None = None,
     ) -> None:
         self.charge, self.basis, self.grid, self.reference = (
             charge,
@@ -56,7 +55,10 @@ class Atom:
             atomic_grid(charge),
             cache(load),
         )
-        self.fingerprint, self.arrays = fingerprint, arrays or self._unpacked
+        self.fingerprint, self.arrays = (
+            fingerprint,
+            arrays or (lambda n: Values(self.reference(n))),
+        )
         self.best = self if basis == "extended" else best
         self.ion, self.species, self._errors = (
             cache(self._ion),
@@ -64,9 +66,6 @@ class Atom:
             cache(self._density_errors),
         )
         self._neighbours = lru_cache(32)(lambda *problem: Neighbours())
-
-    def _unpacked(self, electrons: int) -> Arrays:
-        return {str(n): one.values for n, one in self.reference(electrons).variables.items()}
 
     def _ion(self, electrons: int) -> _Ion:
         if electrons == 0:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xcviz.radial.grid import Array
+from xcviz.radial.lazy import cached_property
 from xcviz.radial.units import BOHR, HARTREE
 
 Limits = tuple[float, float]
@@ -117,7 +118,7 @@ class Chart:
     marked: tuple[int, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def limits(self) -> tuple[Limits, Limits]:
         """An axis without limits spans what is essential and in view."""
         essential = [one for one in self.series if one.essential]

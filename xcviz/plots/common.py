@@ -7,6 +7,7 @@ import xarray as xr
 
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
 from xcviz.plots.chart import Axis, Series, atom_colour
+from xcviz.radial.variables import Values
 
 V_XC = Axis("v_xc", r"$v_\mathrm{xc}$", energy=1)
 METHOD_NAMES = {
@@ -25,21 +26,21 @@ def radius(charge: int, log: bool, far: float = 30.0) -> Axis:
 
 def species(result: xr.Dataset, *others: xr.Dataset) -> str:
     if others:
-        return ", ".join(one.element for one in (result, *others))
-    return f"{result.element}, $N$ = {float(result.electrons):.8g}"
+        return ", ".join(one.attrs["element"] for one in (result, *others))
+    return f"{result.attrs['element']}, $N$ = {float(Values(result)['electrons']):.8g}"
 
 
 def potential_series(result: xr.Dataset, label: str, band: bool = True, **style: Any) -> Series:
     """A result that has not converged says so in its label."""
-    spread = result.v_xc_uncertainty.values if band and "v_xc_uncertainty" in result else None
-    label += "" if result.converged else " (not converged)"
+    held = Values(result)
+    label += "" if held["converged"] else " (not converged)"
     series = Series(
         label,
-        result.r.values,
-        result.v_xc.values,
-        atom_colour(result.Z),
-        spread=spread,
-        resolved=float(result.r_resolved),
+        held["r"],
+        held["v_xc"],
+        atom_colour(result.attrs["Z"]),
+        spread=held.get("v_xc_uncertainty") if band else None,
+        resolved=float(held["r_resolved"]),
     )
     return replace(series, **style)
 
@@ -48,20 +49,15 @@ def potential_axis(results: list[xr.Dataset]) -> Axis:
     """Deep enough for what is resolved, and high enough for a plateau, but not for an artefact."""
     low, high = 0.0, 0.0
     for result in results:
-        v_xc, r = result.v_xc.values, result.r.values
-        low = min(
-            low, v_xc[(r <= max(float(result.r_resolved), 0.1)) & (r > 0.02 / result.Z)].min()
-        )
+        v_xc, r, resolved = (Values(result)[name] for name in ("v_xc", "r", "r_resolved"))
+        low = min(low, v_xc[(r <= max(resolved, 0.1)) & (r > 0.02 / result.attrs["Z"])].min())
         high = max(high, v_xc[(r < 30) & (r > 0.1)].max())
     return replace(V_XC, limits=(1.1 * low, high + 0.08 * (high - low)))
 
 
 def provenance(result: xr.Dataset) -> dict[str, Any]:
     """The result's attributes and its scalar settings, in atomic units."""
-    scalars = (
-        name
-        for name in ("electrons", "lam", "ionization_energy")
-        if name in result.variables and not result[name].ndim
-    )
-    facts = {**result.attrs, **{name: float(result[name]) for name in scalars}}
-    return facts | ({"converged": int(result.converged.all())} if "converged" in result else {})
+    held = Values(result)
+    scalars = [name for name in ("electrons", "lam", "ionization_energy") if name in held]
+    facts = {**result.attrs, **{name: float(held[name]) for name in scalars if not held[name].ndim}}
+    return facts | ({"converged": int(held["converged"].all())} if "converged" in held else {})

@@ -17,6 +17,7 @@ from xcviz.plots.common import (
     species,
 )
 from xcviz.radial.shells import Shell, interval
+from xcviz.radial.variables import Values
 
 _METHOD_STYLES = ({"colour": "#9467BD", "dash": "dashdot"}, {"colour": "#B8860B", "dash": "dashed"})
 OWN_COLOUR = "#E0457B"
@@ -45,34 +46,37 @@ def slice_chart(
     own: list[Series],
     log: bool,
 ) -> Chart:
-    first, r = atoms[0], atoms[0].r.values
+    first, held = atoms[0], Values(atoms[0])
+    r = held["r"]
     labels = (
-        [f"{one.element}, N = {float(one.electrons):.6g}" for one in atoms]
+        [f"{one.attrs['element']}, N = {float(one.electrons):.6g}" for one in atoms]
         if atoms[1:]
-        else [METHOD_NAMES[first.method]]
+        else [METHOD_NAMES[first.attrs["method"]]]
     )
     series = [
         potential_series(one, label, width=2.5) for one, label in zip(atoms, labels, strict=True)
     ]
     for one, style in zip(methods, _METHOD_STYLES, strict=False):
         series.append(
-            potential_series(one, METHOD_NAMES[one.method], band=False, width=1.6, **style)
+            potential_series(one, METHOD_NAMES[one.attrs["method"]], band=False, width=1.6, **style)
         )
     if "v_xc" in functional:
         # A gradient correction is meaningless where the density is not resolved, or all but zero.
         shown = np.where(
-            (first.rho.values > 1e-9) & (r < 1.5 * float(first.r_resolved) + 1),
+            (held["rho"] > 1e-9) & (r < 1.5 * float(held["r_resolved"]) + 1),
             functional.v_xc.values,
             np.nan,
         )
-        series.append(Series(functional.functional, r, shown, INK, width=1.2))
+        series.append(Series(functional.attrs["functional"], r, shown, INK, width=1.2))
     series.append(
-        Series("−q/r", r, -interval(float(first.electrons))[1] / r, GREY, dash="dashed", width=1.4)
+        Series(
+            "−q/r", r, -interval(float(held["electrons"]))[1] / r, GREY, dash="dashed", width=1.4
+        )
     )
-    caption = f"The band is the uncertainty. {UNRESOLVED} {functional.note}"
+    caption = f"The band is the uncertainty. {UNRESOLVED} {functional.attrs['note']}"
     return Chart(
         f"Potential of {species(*atoms)}",
-        radius(first.Z, log),
+        radius(first.attrs["Z"], log),
         potential_axis(list(atoms)),
         series + own,
         caption,
@@ -105,20 +109,25 @@ def surface(rows: xr.Dataset, current: xr.Dataset, log: bool) -> Surface:
 
 def density_chart(results: Sequence[xr.Dataset], log: bool, own: xr.Dataset | None = None) -> Chart:
     def radial(result: xr.Dataset, label: str, colour: str, legend: bool) -> Series:
-        r = result.r.values
-        return Series(label, r, 4 * np.pi * r**2 * result.rho.values, colour, legend=legend)
+        r, rho = (Values(result)[name] for name in ("r", "rho"))
+        return Series(label, r, 4 * np.pi * r**2 * rho, colour, legend=legend)
 
     series = [radial(own, own.source[:40], OWN_COLOUR, True)] if own else []
     several = len(results) + len(series) > 1
     series += [
-        radial(one, f"{one.element} (CI)" if several else "CI", atom_colour(one.Z), several)
+        radial(
+            one,
+            f"{one.attrs['element']} (CI)" if several else "CI",
+            atom_colour(one.attrs["Z"]),
+            several,
+        )
         for one in results
     ]
     first = own or results[0]
     y = Axis("4pi_r2_rho", r"$4\pi r^2\rho$", length=-1)
     return Chart(
         "Radial density",
-        radius(first.Z, log),
+        radius(first.attrs["Z"], log),
         y,
         series,
         legend="top_right",
@@ -128,8 +137,9 @@ def density_chart(results: Sequence[xr.Dataset], log: bool, own: xr.Dataset | No
 
 def level_chart(result: xr.Dataset) -> Chart:
     """Binding energies on a logarithmic axis, which holds the core and the Rydberg levels alike."""
-    occupied = dict(zip(result.shell.values, result.eigenvalue.values, strict=True))
-    levels = zip(result.level.values, result.level_energy.values, strict=True)
+    held = Values(result)
+    occupied = dict(zip(held["shell"], held["eigenvalue"], strict=True))
+    levels = zip(held["level"], held["level_energy"], strict=True)
     empty = {
         name: level
         for name, level in levels
@@ -155,7 +165,7 @@ def level_chart(result: xr.Dataset) -> Chart:
         ),
         Axis("binding_energy", r"$-\varepsilon$", energy=1, log=True),
         [
-            bars("occupied", occupied, atom_colour(result.Z), 3),
+            bars("occupied", occupied, atom_colour(result.attrs["Z"]), 3),
             bars("empty", empty, GREY, 1.5),
             names,
         ],

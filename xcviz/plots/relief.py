@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.ticker import MaxNLocator
 
 from xcviz.plots import markup
 from xcviz.plots.chart import Surface
@@ -75,10 +76,17 @@ def to_plotly(surface: Surface, dark: bool = False) -> dict[str, Any]:
         if surface.x.log
         else {}
     )
+    low, high = surface.z.limits
+    # A label at the very bottom would run into that of the N axis.
+    heights = [
+        float(one)
+        for one in MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high)
+        if low + 0.1 * (high - low) < one <= high
+    ]
     scene = {
         "xaxis": axis(surface.x.label, **ticks),
         "yaxis": axis("$N$", nticks=6),
-        "zaxis": axis(surface.z.label, range=list(surface.z.limits), nticks=6),
+        "zaxis": axis(surface.z.label, range=[low, high], tickvals=heights),
         "aspectmode": "manual",
         "aspectratio": {"x": 1.0, "y": 1.1, "z": 0.72},
         "camera": {

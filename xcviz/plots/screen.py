@@ -5,6 +5,8 @@ second. So each blank is built once for all visitors.
 """
 
 import base64
+import html
+import json
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -24,13 +26,13 @@ _TICK = """
 const short = Number(tick.toPrecision(8)), small = short && Math.abs(short) < 1e-3
 return (small ? short.toExponential() : String(short)).replaceAll("-", "−")
 """
+_DASHES = {"solid": "none", "dashed": "6", "dotted": "2 4", "dashdot": "6 4 2 4"}  # Bokeh's
 
 
 @dataclass(frozen=True)
 class _Mark:
     kind: str
     dash: str
-    listed: bool
     lasso: bool
     shaded: bool
 
@@ -43,7 +45,6 @@ class _Design:
     axes: tuple[tuple[bool, tuple[tuple[float, str], ...]], ...]
     marks: tuple[_Mark, ...]
     shaded: bool
-    legend: str
     dark: bool
 
 
@@ -77,27 +78,10 @@ def _renderer(mark: _Mark, mapper: Any) -> Any:
     return models.GlyphRenderer(
         data_source=models.ColumnDataSource(),
         glyph=glyph,
+        selection_glyph=None,
         nonselection_glyph=faded,
+        muted_glyph=None,
         tags=["lasso"] * mark.lasso,
-    )
-
-
-def _legend(listed: list[Any], design: _Design) -> Any:
-    return models.Legend(
-        name="legend",
-        items=[models.LegendItem(label={"value": ""}, renderers=[one]) for one in listed],
-        location=design.legend,
-        ncols=1 + (len(listed) - 1) // 7,
-        spacing=0,
-        padding=4,
-        margin=6,
-        label_text_color=ink(design.dark),
-        label_text_font_size="11px",
-        glyph_height=15,
-        label_height=15,
-        border_line_alpha=0,
-        background_fill_color="#1b1e23" if design.dark else "white",
-        background_fill_alpha=0.75,
     )
 
 
@@ -115,8 +99,8 @@ def _toolbar(lassoed: list[Any], lines: list[Any]) -> Any:
 
 
 @lru_cache(maxsize=256)
-def _blank(design: _Design) -> Any:
-    """It has no title or axis labels: the page typesets those around it."""
+def _blank(design: _Design) -> str:
+    """It has no title, axis labels or legend: the page typesets those around it."""
     colour = ink(design.dark)
     x_scale, y_scale = (
         models.LogScale() if log else models.LinearScale() for log, _ in design.axes
@@ -158,11 +142,9 @@ def _blank(design: _Design) -> Any:
             padding=4,
         )
         plot.add_layout(bar, "right")
-    if listed := [renderer for mark, renderer in pairs if mark.listed]:
-        plot.add_layout(_legend(listed, design))
     document = Document()
     document.add_root(plot)
-    return document.to_json(deferred=False)
+    return json.dumps(document.to_json(deferred=False))
 
 
 def _columns(layer: Layer, chart: Chart) -> dict[str, Array]:
@@ -176,11 +158,14 @@ def _columns(layer: Layer, chart: Chart) -> dict[str, Array]:
     return layer.columns
 
 
-def _packed(column: Array) -> str | list[str]:
-    """Numbers as float64 in base 64, since JSON has no NaN."""
+def _packed(column: Array) -> dict[str, Any]:
+    """Numbers go in base 64, since JSON has no NaN. Single precision serves for a curve in r."""
     if column.dtype.kind == "U":
-        return list(column.tolist())
-    return base64.b64encode(column.astype("<f8").tobytes()).decode()
+        return {"texts": column.tolist()}
+    kind = np.dtype("<f4" if len(column) > 100 else "<f8")
+    # A tail must not round to zero on a logarithmic axis.
+    within = np.sign(column) * np.clip(np.abs(column), np.finfo(kind).tiny, np.finfo(kind).max)
+    return {"size": kind.itemsize, "bytes": base64.b64encode(within.astype(kind).data).decode()}
 
 
 def _filling(layer: Layer, chart: Chart) -> dict[str, Any]:
@@ -200,17 +185,40 @@ def _filling(layer: Layer, chart: Chart) -> dict[str, Any]:
     }
 
 
-def drawing(chart: Chart, dark: bool, name: str) -> dict[str, Any]:
-    """What `ui/assets/chart.js` draws, as plain JSON values."""
+def drawing(chart: Chart, dark: bool, name: str) -> tuple[str, dict[str, Any]]:
+    """For `ui/assets/chart.js`: the blank as JSON, and its filling as plain values."""
     drawn = layers(chart, dark)
     marks = tuple(
-        _Mark(one.kind, one.dash, bool(one.label), one.series.lasso, "shade" in one.columns)
-        for one in drawn
+        _Mark(one.kind, one.dash, one.series.lasso, "shade" in one.columns) for one in drawn
     )
     axes = tuple((axis.log, axis.ticks) for axis in (chart.x, chart.y))
-    return {
-        "blank": _blank(_Design(name, axes, marks, bool(chart.shade), chart.legend, dark)),
+    blank = _blank(_Design(name, axes, marks, bool(chart.shade), dark))
+    return blank, {
         "layers": [_filling(layer, chart) for layer in drawn],
         "limits": chart.limits,
         "shade": chart.shade and chart.shade.limits,
     }
+
+
+def _swatch(layer: Layer) -> str:
+    if layer.kind == "points":
+        return (
+            f'<circle cx="10" cy="5" r="{min(2 * layer.series.width, 5)}" fill="{layer.colour}"/>'
+        )
+    return (
+        f'<path d="M0 5h20" stroke="{layer.colour}" stroke-width="{layer.series.width}" '
+        f'stroke-dasharray="{_DASHES[layer.dash]}"/>'
+    )
+
+
+def legend(chart: Chart, dark: bool) -> str:
+    """As HTML, since Bokeh builds its own legend anew at each change of the numbers."""
+    items = "".join(
+        f'<div><svg width="20" height="10">{_swatch(layer)}</svg>{html.escape(layer.label)}</div>'
+        for layer in layers(chart, dark)
+        if layer.label
+    )
+    place = chart.legend.replace("_", " ") + " raised" * any(
+        "\n" in one for _, one in chart.x.ticks
+    )
+    return items and f'<div class="legend {place}">{items}</div>'

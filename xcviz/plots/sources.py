@@ -136,6 +136,7 @@ def _energy_density(atom: Atom, method: str, lam: float | None, electrons: float
                 method,
                 atlas.check_lambda(atom.charge, method, lam),
                 select_device("auto"),
+                atlas.threaded_map,
             )
         parts.append(rest.e_xc_interval)
     shares = xr.concat(parts, "interval")

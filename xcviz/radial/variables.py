@@ -1,6 +1,6 @@
 """The name, unit and meaning of every variable in a Dataset, and the helper that attaches them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
@@ -95,6 +95,22 @@ def _attributes(name: str) -> dict[str, str]:
             units, meaning = VARIABLES[name.replace(affix, "")]
             return {"units": units, "long_name": text + meaning}
     return dict(zip(("units", "long_name"), VARIABLES[name], strict=True))
+
+
+class Values(Mapping[str, Array]):
+    """A Dataset's values by name, many times faster than `dataset.name.values`."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.variables = dataset.variables
+
+    def __getitem__(self, name: str) -> Array:
+        return self.variables[name].values
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self.variables)
+
+    def __len__(self) -> int:
+        return len(self.variables)
 
 
 def labelled(

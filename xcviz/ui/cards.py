@@ -2,6 +2,7 @@
 
 import html
 import json
+import zlib
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from xcviz.plots import markup, relief, screen
 from xcviz.plots.catalog import FIGURES
 from xcviz.plots.chart import Chart, Picture, Surface, Table
 from xcviz.plots.selection import Selection
-from xcviz.ui.components import ChartPlot, Rows, SurfacePlot, block
+from xcviz.ui.components import SERVED_PLOTLY, ChartPlot, Rows, SurfacePlot, asset, block
 from xcviz.ui.controls import snap
 from xcviz.ui.state import State, explain
 
@@ -114,7 +115,12 @@ def _around(words: str) -> str:
 class SurfaceCard(Card):
     def __init__(self, name: str, state: State, height: int) -> None:
         super().__init__(name, state)
-        self.panel = SurfacePlot(self._heard, height=height, styles=FRAME, **self.options)
+        source = SERVED_PLOTLY if state.document else ""
+        self.panel = SurfacePlot(
+            self._heard, source=source, height=height, styles=FRAME, **self.options
+        )
+        # The surface is the heaviest thing on the page, so it starts last.
+        state.once_open(lambda: self.panel.param.update(drawer=asset("relief.js")))
         self.sheets: tuple[object, str] = None, ""
 
     def prepare(self, picture: Surface, dark: bool) -> dict[str, str]:
@@ -144,30 +150,35 @@ class ChartCard(Card):
         super().__init__(name, state)
         self.panel = ChartPlot(self._heard, height=height, styles=FRAME, **self.options)
 
-    def prepare(self, picture: Chart, dark: bool) -> dict[str, Any]:
-        return screen.drawing(picture, dark, self.name)
+    def prepare(self, picture: Chart, dark: bool) -> tuple[str, dict[str, Any], str]:
+        return *screen.drawing(picture, dark, self.name), screen.legend(picture, dark)
 
-    def show(self, picture: Chart, prepared: dict[str, Any]) -> None:
+    def show(self, picture: Chart, prepared: tuple[str, dict[str, Any], str]) -> None:
         self.chart, axes = picture, {"x": picture.x, "y": picture.y, "shade": picture.shade}
         labels = "".join(_typeset(kind, axis.label) for kind, axis in axes.items() if axis)
-        words = self.words(picture, labels)
+        blank, drawing, legend = prepared
+        words = self.words(picture, labels + legend)
         self.write(
             words,
-            drawing=prepared,
+            blank,
+            drawing=drawing,
             zoom=self.state.as_zoomed(self.name, picture).limits,
             # The toolbar shares the title's row.
             inset=f"6px {32 if picture.shade else 10}px {28 + _foot(words)}px 32px",
         )
 
-    def write(self, words: str, **rest: Any) -> None:
-        self.panel.param.update(picture=json.dumps({"markup": _around(words), **rest}), waiting="")
+    def write(self, words: str, blank: str = "", **rest: Any) -> None:
+        # The two may arrive apart, so a tag says which belong together.
+        tag = f"{zlib.crc32(blank.encode()):08x}"
+        picture = json.dumps({"markup": _around(words), "tag": tag, **rest})
+        self.panel.param.update(blank=tag + blank, picture=picture, waiting="")
 
     def mark(self) -> None:
         if self.figure.link == "marked":
             self.panel.marked = list(self.state.selection.marked)
 
     def _heard(self, message: dict[str, Any]) -> None:
-        if "painted" in message:
+        if "built" in message:
             self.state.open()
         elif "zoom" in message:
             self.state.zoom(self.name, self.chart, *map(tuple, message["zoom"]))

@@ -15,7 +15,6 @@ from xcviz.plots.layers import ink
 from xcviz.storage.tables import Upload, check_size
 from xcviz.storage.text_tables import MOST_BYTES
 
-
 _ASSETS = Path(__file__).parent / "assets"
 
 
@@ -34,6 +33,8 @@ _COLOURS = {  # light, dark
     "--chosen": ("#e3eff9", "#21364a"),
     "--warning": ("#fdf3dc", "#3a2f14"),
 }
+_PLOTLY = max(DIST_DIR.glob("bundled/plotlyplot/plotly-*.js")).relative_to(DIST_DIR)
+SERVED_PLOTLY = f"static/extensions/panel/{_PLOTLY.as_posix()}"
 # Plotly's own rules go to the page's head, out of a component's reach.
 _PLOTLY_STYLE = ".main-svg { position: absolute; top: 0; left: 0; pointer-events: none; }"
 
@@ -75,8 +76,13 @@ class _Talking(JSComponent):
         self._receive(data)
 
 
+class Address(JSComponent):
+    query = param.String("")
+    _bundle = _ASSETS / "address.js"
+
+
 class _Card(_Talking):
-    """Pictures travel as JSON text: Bokeh would search a list or a dict for models at each change."""
+    """Pictures travel as JSON text: Bokeh would search a dict for models at each change."""
 
     waiting = param.String("")
     _stylesheets = [_TEXT_STYLE]
@@ -88,15 +94,15 @@ class Rows(_Card):
 
 
 class ChartPlot(_Card):
-    picture, marked = param.String('{"markup": ""}'), param.List([])
+    blank, picture, marked = param.String(""), param.String("{}"), param.List([])
     _bundle = _ASSETS / "chart.js"
 
 
 class SurfacePlot(_Card):
+    """`source` is the URL of Plotly, or empty where the page has it. `drawer` is `relief.js`."""
+
     markup, figure, marker = param.String(""), param.String(""), param.String("")
-    source = param.String(
-        f"static/extensions/panel/{max(DIST_DIR.glob('bundled/plotlyplot/plotly-*.js')).relative_to(DIST_DIR).as_posix()}"
-    )
+    drawer, source = param.String(""), param.String("")
     _bundle, _stylesheets = _ASSETS / "surface.js", [_TEXT_STYLE, _PLOTLY_STYLE]
 
 

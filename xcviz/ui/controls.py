@@ -33,7 +33,8 @@ class Bindings:
     def __init__(self, state: State) -> None:
         self.state, self.syncing = state, False
         self.followers: list[Callable[[], None]] = []
-        self.watcher = state.param.watch(self._sync, "selection")
+        self.due = False
+        self.watcher = state.param.watch(self._changed, "selection", precedence=1)
 
     def follow(self, control: Any, shows: Callable[[Selection], dict[str, Any]]) -> Any:
         """Keep parameters of the widget equal to what `shows` gives."""
@@ -69,8 +70,16 @@ class Bindings:
 
         return self.bind(control, shows, lambda value: {name: value})
 
-    def _sync(self, _: object = None) -> None:
-        self.syncing = True
+    def _changed(self, _: object) -> None:
+        """Widgets and plots share the interpreter, so plots that are under way get a head start."""
+        if not self.state.running:
+            self._sync()
+        elif not self.due:
+            self.due = True
+            self.state.post(self._sync, delay=0.12)
+
+    def _sync(self) -> None:
+        self.syncing, self.due = True, False
         try:
             for follower in self.followers:
                 follower()

@@ -13,7 +13,7 @@ from bokeh.settings import settings as bokeh_settings
 from xcviz.analysis.own_inversion import DensityWarning
 from xcviz.plots.selection import VIEWS, Selection, from_query
 from xcviz.ui import atlas_views
-from xcviz.ui.components import asset, block, text, theme
+from xcviz.ui.components import Address, asset, block, text, theme
 from xcviz.ui.controls import Bindings, deferred, row, widget
 from xcviz.ui.downloads import downloads
 from xcviz.ui.own_view import OwnDensityView
@@ -120,16 +120,14 @@ def page() -> pn.Row:
     if state.document:
         colours = theme(selection.theme)
         state.postpone()
-        state.document.template = asset("page.html")
+        state.document.template = asset("page.html")  # type: ignore[assignment]
         state.document.template_variables.update(ink=colours["--faint"], paper=colours["--page"])
-    if location := pn.state.location:
-
-        def write_link(_: object = None) -> None:
-            location.search = "?" + urlencode(state.selection.query(), safe=",")
-
-        state.param.watch(write_link, "selection")
-        pn.state.onload(write_link)
-    return Dashboard(state).root
+    address = Bindings(state).follow(
+        Address(visible=False), lambda s: {"query": urlencode(s.query(), safe=",")}
+    )
+    root = Dashboard(state).root
+    root.append(address)
+    return root
 
 
 def embedded(view: str | None, settings: Mapping[str, Any]) -> Dashboard:
@@ -148,4 +146,5 @@ def run_server(address: str, port: int, origins: list[str] | None, show: bool) -
         websocket_origin=own + (origins or []),
         show=show,
         title="xcviz",
+        location=False,
     )

@@ -12,13 +12,15 @@ import panel as pn
 import param
 from panel.io.state import set_curdoc
 
+from xcviz import atlas
 from xcviz.plots.chart import Chart, Limits, Picture, Surface
 from xcviz.plots.selection import Selection
 
 # Apart, so that no number of long jobs can keep a quick one waiting.
-_POOLS = {
-    slow: ThreadPoolExecutor(16, f"xcviz-{'slow' if slow else 'quick'}") for slow in (False, True)
-}
+_QUICK = ThreadPoolExecutor(16, "xcviz-quick")
+_SLOW = ThreadPoolExecutor(
+    32, "xcviz-slow", atlas.shared_queue.set, (ThreadPoolExecutor(1, "xcviz-turns"),)
+)
 
 
 Drawn = TypeVar("Drawn", bound=Picture)
@@ -101,7 +103,7 @@ class State(param.Parameterized):
         """The page has something to show, so what was put off for that can follow."""
         postponed, self._postponed = self._postponed or [], None
         for callback in postponed:
-            self.post(callback)
+            self._within_session(callback)
 
     def post(self, callback: Callable[[], None], delay: float = 0) -> None:
         """Call back on the event loop. With no delay this may be used from any thread."""
@@ -136,4 +138,4 @@ class State(param.Parameterized):
         if self.document is None:
             finish(attempt())
         else:
-            _POOLS[slow].submit(attempt).add_done_callback(finished)
+            (_SLOW if slow else _QUICK).submit(attempt).add_done_callback(finished)

@@ -4,11 +4,11 @@
 let building = Promise.resolve()
 const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
 
-function unpacked(column) {
-  if (typeof column !== "string") return column
-  const text = atob(column), bytes = new Uint8Array(text.length)
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index)
-  return new Float64Array(bytes.buffer)
+function unpacked({texts, size, bytes}) {
+  if (texts) return texts
+  const text = atob(bytes), values = new Uint8Array(text.length)
+  for (let index = 0; index < text.length; index++) values[index] = text.charCodeAt(index)
+  return new (size === 4 ? Float32Array : Float64Array)(values.buffer)
 }
 
 function fill(figure, drawing, zoom) {
@@ -24,9 +24,6 @@ function fill(figure, drawing, zoom) {
     const data = Object.entries(columns).map(([key, column]) => [key, unpacked(column)])
     renderer.data_source.setv({data: Object.fromEntries(data)}, {check_eq: false})
   })
-  for (const item of figure.get_model_by_name("legend")?.items ?? []) {
-    item.label = {value: item.renderers[0].name}
-  }
   if (drawing.shade) figure.get_model_by_name("shade").setv({low: drawing.shade[0], high: drawing.shade[1]})
   for (const [index, range] of [plot.x_range, plot.y_range].entries()) {
     const [start, end] = zoom[index], [reset_start, reset_end] = drawing.limits[index]
@@ -37,8 +34,8 @@ function fill(figure, drawing, zoom) {
 export function render({model}) {
   const [card, words, frame, status] = ["card", "words", "frame", "status"].map(
     (className) => Object.assign(document.createElement("div"), {className}))
-  card.append(words, frame, status)
-  let figure = null, views = null, marking = false, queued = false, gone = false
+  card.append(frame, words, status)
+  let figure = null, views = null, shown = null, marking = false, queued = false, gone = false
 
   const selections = () => (figure?.roots()[0].renderers ?? [])
     .filter((one) => one.tags.includes("lasso")).map((one) => one.data_source.selected)
@@ -67,20 +64,22 @@ export function render({model}) {
   const draw = async () => {
     queued = false
     if (gone) return
-    const {markup, drawing, zoom, inset} = JSON.parse(model.picture)
+    const {markup, tag, drawing, zoom, inset} = JSON.parse(model.picture)
+    if (!model.blank.startsWith(tag)) return
     if (words.markup !== markup) words.innerHTML = words.markup = markup
-    if (figure?.roots()[0].id !== drawing?.blank.roots[0].id) discard()
+    if (tag !== shown) discard()
+    shown = tag
     if (!drawing) return
     frame.style.inset = inset
     const fresh = !figure
-    figure ??= Bokeh.require("document").Document.from_json(drawing.blank)
+    figure ??= Bokeh.require("document").Document.from_json(JSON.parse(model.blank.slice(tag.length)))
     fill(figure, drawing, zoom)
     mark()
     if (!fresh) return
     listen()
     views = await Bokeh.embed.add_document_standalone(figure, frame)
+    model.send_msg({built: true})
     await painted()
-    model.send_msg({painted: true})
   }
   const schedule = () => {
     if (queued || !card.isConnected) return
@@ -90,7 +89,7 @@ export function render({model}) {
   const wait = () => { status.innerHTML = model.waiting }
   wait()
   model.on("waiting", wait)
-  model.on("picture", schedule)
+  model.on(["blank", "picture"], schedule)
   model.on("marked", mark)
   model.on("remove", () => { gone = true; building = building.then(discard) })
   // A figure can be laid out only once its card is on the page.

@@ -1,63 +1,78 @@
-// The Plotly surface. WebGL can hold up the whole page, so Plotly is loaded late and redrawn only
-// in a pause (in ms, and at the latest); the 2D plots never wait for it.
-const PAUSE = 700, LONGEST_PAUSE = 3000
+// The card of the 3D surface. WebGL without a GPU holds up its page for seconds, so the surface has a
+// sandboxed frame, which the browser runs in a process of its own. It is still redrawn only in a
+// pause (in ms, and at the latest), to leave the processor to the 2D plots.
+const PAUSE = 500, LONGEST_PAUSE = 3000
 
-function plotly(source) {
-  window.xcvizPlotly ??= window.Plotly ? Promise.resolve() : new Promise((resolve, reject) => {
-    document.head.append(Object.assign(document.createElement("script"), {src: source, onload: resolve, onerror: reject}))
-  })
-  return window.xcvizPlotly
+const element = (tag, className) => Object.assign(document.createElement(tag), {className})
+
+// Each of the two calls `ready` with the function that takes pictures, and returns one that tidies up.
+function inFrame(holder, model, report, ready) {
+  const frame = element("iframe", "surface"), listening = new AbortController()
+  const post = (message) => frame.contentWindow?.postMessage(message, "*")
+  frame.sandbox = "allow-scripts"
+  frame.title = "Surface of the potential over radius and electron count"
+  frame.srcdoc = `<!doctype html><body style="margin: 0; overflow: hidden">
+    <div id="surface" style="height: 100vh"></div>
+    <script>
+      const report = (message) => parent.postMessage(message, "*")
+      const show = (${model.drawer})(document.getElementById("surface"), report)
+      addEventListener("message", ({source, data}) => {
+        if (source !== parent) return
+        if (!data.plotly) return show(data)
+        const script = {src: URL.createObjectURL(data.plotly), onload: () => report({ready: true})}
+        document.head.append(Object.assign(document.createElement("script"), script))
+      })
+    <\/script>`
+  // The frame has no cookies, so behind a login it could not fetch Plotly itself.
+  frame.onload = async () => post({plotly: await (await fetch(model.source)).blob()})
+  addEventListener("message", ({source, data}) => {
+    if (source === frame.contentWindow) data.ready ? ready(post) : report(data)
+  }, {signal: listening.signal})
+  holder.append(frame)
+  return () => listening.abort()
+}
+
+// A notebook has Plotly already, and no server to fetch it from.
+function inPlace(holder, model, report, ready) {
+  const box = holder.appendChild(element("div", "surface"))
+  ready(new Function(`return (${model.drawer})`)()(box, report))
+  return () => box.data && Plotly.purge(box)
 }
 
 export function render({model}) {
-  const [card, words, frame, box] = ["card", "words", "frame", "surface"].map(
-    (className) => Object.assign(document.createElement("div"), {className}))
-  frame.style.inset = "32px 8px 44px"
-  box.style.cssText = "width: 100%; height: 100%; position: relative"
-  frame.append(box)
-  card.append(frame, words)
-  const write = () => {
-    words.innerHTML = `${model.markup}<div class="status">${model.waiting}</div>`
-    frame.style.visibility = model.figure ? "" : "hidden"
-  }
-  let timer = null, waitingSince = null, hovered = null, pressed = [0, 0], camera = null, drawn = null, gone = false
+  const [card, words, holder] = ["card", "words", "frame"].map((name) => element("div", name))
+  holder.style.inset = "32px 8px 44px"
+  card.append(holder, words)
+  let timer = null, waitingSince = null, drawn = null, show = null, tidy = null, visible = false
 
-  const draw = async () => {
+  const write = () => {
+    const note = model.figure && !visible ? `<div class="caption centred">Drawing…</div>` : ""
+    words.innerHTML = `${model.markup}${note}<div class="status">${model.waiting}</div>`
+    holder.style.visibility = model.figure ? "" : "hidden"
+  }
+  const report = (message) => {
+    if (!message.drawn) return model.send_msg(message)
+    visible = true
+    write()
+  }
+  const draw = () => {
+    const {figure, marker} = model
     waitingSince = null
-    if (!model.figure) return
-    await plotly(model.source)
-    if (gone || !model.figure) return
-    if (drawn === model.figure) {
-      const {x, y, z} = JSON.parse(model.marker)
-      return window.Plotly.restyle(box, {x: [x], y: [y], z: [z]}, [box.data.length - 1])
-    }
-    drawn = model.figure
-    const first = !box.data, {data, layout} = JSON.parse(model.figure)
-    data[data.length - 1] = JSON.parse(model.marker)
-    if (camera) layout.scene.camera = camera
-    await window.Plotly.react(box, data, layout, {displayModeBar: false, plotGlPixelRatio: window.devicePixelRatio})
-    if (!first) return
-    box.on("plotly_hover", (event) => { hovered = event.points[0].y })
-    box.on("plotly_unhover", () => { hovered = null })
-    box.on("plotly_relayout", (event) => {
-      if (event["scene.camera"]) model.send_msg({camera: camera = event["scene.camera"]})
+    if (!figure || !model.drawer) return
+    tidy ??= (model.source ? inFrame : inPlace)(holder, model, report, (given) => {
+      [show, drawn] = [given, null]
+      timer = setTimeout(draw)
     })
+    show?.(figure === drawn ? {marker} : {figure: drawn = figure, marker})
   }
   const schedule = () => {
     clearTimeout(timer)
     waitingSince ??= performance.now()
     timer = setTimeout(draw, performance.now() - waitingSince > LONGEST_PAUSE ? 0 : PAUSE)
   }
-  // Plotly takes the start of a rotation for a click; a pointer that stays still tells them apart.
-  box.addEventListener("pointerdown", (event) => { pressed = [event.clientX, event.clientY] }, true)
-  box.addEventListener("pointerup", (event) => {
-    const still = Math.hypot(event.clientX - pressed[0], event.clientY - pressed[1]) < 4
-    if (still && hovered !== null) model.send_msg({electrons: hovered})
-  }, true)
-  new ResizeObserver(() => box.data && box.offsetWidth && window.Plotly.Plots.resize(box)).observe(box)
-  model.on(["figure", "marker"], schedule)
-  model.on("remove", () => { gone = true; clearTimeout(timer); box.data && window.Plotly.purge(box) })
   model.on(["markup", "waiting", "figure"], write)
+  model.on(["figure", "marker", "drawer"], schedule)
+  model.on("remove", () => { clearTimeout(timer); tidy?.() })
   write()
   schedule()
   return card

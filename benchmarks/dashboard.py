@@ -1,9 +1,7 @@
 """Response times of the served dashboard in Chromium: python benchmarks/dashboard.py"""
 
 import asyncio
-import json
 import os
-import re
 import statistics
 import sys
 import tempfile
@@ -13,11 +11,9 @@ from pathlib import Path
 
 import psutil
 from playwright.sync_api import sync_playwright
-from tornado.httpclient import AsyncHTTPClient
-from tornado.websocket import websocket_connect
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from browsing import Visitor, launch, served
+from browsing import Visitor, hears, launch, served
 
 # From a change of one widget's model to the end of the frame in which every 2D plot is new.
 CHANGE = """async ([title, value]) => {
@@ -32,17 +28,18 @@ CHANGE = """async ([title, value]) => {
     }))
     const start = performance.now()
     widget.value = value
-    await Promise.all(painted)
+    await Promise.race([Promise.all(painted), new Promise((_, fail) => setTimeout(fail, 20000))])
     await new Promise(done => setTimeout(done))
     return performance.now() - start
 }"""
 # Notes the end of the first frame that shows the potential, and of the first with the controls.
 WATCH = """(function watch() {
-    const plot = window.Bokeh?.index.roots.find(view => view.model.name == "potential")
+    const plot = window.Bokeh?.index?.roots.find(view => view.model.name == "potential")
     const models = plot ? [...Bokeh.documents[0].all_models] : []
     if (plot?._render_count) setTimeout(() => window.plotAt ??= performance.now())
-    if (!models.some(model => model.title == "Atom")) return requestAnimationFrame(watch)
-    setTimeout(() => window.controlsAt = performance.now())
+    if (models.some(one => one.title == "Atom"))
+        setTimeout(() => window.controlsAt ??= performance.now())
+    if (window === top && !(window.plotAt && window.controlsAt)) requestAnimationFrame(watch)
 })()"""
 
 
@@ -79,22 +76,10 @@ def settle(visitor):
     visitor.page.wait_for_timeout(3000)
 
 
-async def other_visitor(url, charge):
-    """One without a browser, whose view needs every atom's path. It asks what a browser would."""
-    page = await AsyncHTTPClient().fetch(f"{url}?view=step&atom={charge}")
-    token = re.search(r'"token":"(.+?)"', page.body.decode())[1]
-    socket = await websocket_connect(f"ws{url[4:]}/ws", subprotocols=["bokeh", token])
-    ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
-    loaded = {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]}
-    for kind, content in (("PULL-DOC-REQ", {}), ("PATCH-DOC", loaded)):
-        for part in ({"msgid": kind, "msgtype": kind}, {}, content):
-            await socket.write_message(json.dumps(part))
-    while "Total ionization energy" not in str(await socket.read_message()):
-        pass
-
-
 async def other_visitors(url):
-    await asyncio.wait_for(asyncio.gather(*(other_visitor(url, z) for z in range(2, 11))), 90)
+    """Their view needs every atom's path."""
+    visits = (hears(f"{url}?view=step&atom={z}", "Total ionization energy") for z in range(2, 11))
+    await asyncio.wait_for(asyncio.gather(*visits), 90)
 
 
 def crowd(visitor, url):
@@ -131,7 +116,7 @@ def main():
             settle(visitor)
             report("move of N", moves(visitor, [3.95 - n / 20 for n in range(30)]))
             report("change of atom", changes(visitor, "Atom", ("C", "Ne", "Li", "O"), 3000))
-            for start in (4, 5, 6):
+            for start in (4, 5, 6):  # the first hundred fill the server's bounded memos
                 moves(visitor, [start + (n + 1) / 101 for n in range(100)], pause=0)
                 memory = psutil.Process(server.pid).memory_info().rss
                 print(f"after {100 * (start - 3)} more changes: {memory / 1e6:.0f} MB")

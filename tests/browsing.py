@@ -1,5 +1,8 @@
 """Drives the served dashboard in Chromium, for the tests and the benchmark."""
 
+import asyncio
+import json
+import re
 import shutil
 import socket
 import subprocess
@@ -11,6 +14,8 @@ from urllib.parse import parse_qsl, urlsplit
 from urllib.request import urlopen
 
 import numpy as np
+from tornado.httpclient import AsyncHTTPClient
+from tornado.websocket import websocket_connect
 
 PLOT = "[...Bokeh.index.all_views()].find(view => view.model.name == name && view.frame)?.model"
 
@@ -34,6 +39,25 @@ def served():
         yield f"http://{address}/app", server
     finally:
         server.kill()
+
+
+async def hears(url, words, drawing=0):
+    """Ask what a browser would, take some seconds for `drawing`, and listen for the words."""
+    page = await AsyncHTTPClient().fetch(url, request_timeout=90)
+    token = re.search(r'"token":"(.+?)"', page.body.decode())[1]
+    link = await websocket_connect(f"ws{url[4:].split('?')[0]}/ws", subprotocols=["bokeh", token])
+    await link.read_message()
+    ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
+    patch = {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]}
+    for pause, kind, content in ((0, "PULL-DOC-REQ", {}), (drawing, "PATCH-DOC", patch)):
+        await asyncio.sleep(pause)
+        for part in ({"msgid": kind, "msgtype": kind}, {}, content):
+            await link.write_message(json.dumps(part))
+    while (message := await link.read_message()) is not None:
+        if words in str(message):
+            link.close()
+            return True
+    return False
 
 
 def launch(playwright):
@@ -96,9 +120,9 @@ class Visitor:
     @property
     def surface(self):
         """The element that Plotly has drawn in, inside its frame."""
-        box = self.page.frame_locator(".surface").locator("#surface")
-        box.locator("canvas").wait_for()
-        return box
+        self.page.locator("iframe.surface").wait_for()
+        self.page.get_by_text("Drawing…").wait_for(state="detached")
+        return self.page.frame_locator(".surface").locator("#surface")
 
     def limits(self, name):
         return self.of_plot(name, "[plot.x_range.start, plot.x_range.end]")

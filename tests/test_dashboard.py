@@ -1,10 +1,12 @@
+import asyncio
 import io
 import os
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
 import pytest
-from browsing import Visitor, launch, served
+from browsing import Visitor, hears, launch, served
 from PIL import Image
 from playwright.sync_api import Error, sync_playwright
 
@@ -65,6 +67,12 @@ def test_controls_drive_the_plots_and_a_zoom_survives(visit):
     visitor.enter("Electrons N", "7")
     visitor.page.get_by_text("0 < N <= 6").wait_for()
     assert (visitor.state["electrons"], visitor.state["functional"]) == ("4.321", "PBE")
+
+
+def test_a_plot_that_is_ready_while_the_page_is_loading_arrives(url):
+    visit = hears(f"{url}?atom=F", "Each integer is a cliff", drawing=4)
+    with ThreadPoolExecutor(1) as pool:  # Playwright has this thread's event loop
+        assert pool.submit(asyncio.run, asyncio.wait_for(visit, 60)).result()
 
 
 def test_a_click_on_the_surface_sets_n_and_a_rotation_does_not(visit):

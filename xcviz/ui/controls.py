@@ -54,11 +54,15 @@ class Bindings:
         shows: Callable[[Selection], dict[str, Any]],
         asks: Callable[[Any], dict[str, Any]],
     ) -> Any:
-        def changed(event: Any) -> None:
-            if not self.syncing and not self.state.update(**asks(event.new)):
-                self._sync()
+        self.follow(control, shows)
+        own = self.followers[-1:]
 
-        self.follow(control, shows).param.watch(changed, "value")
+        def changed(event: Any) -> None:
+            if not self.syncing:
+                self.state.update(**asks(event.new))
+                self._run(own)  # at once: later, it could overwrite the visitor's next change
+
+        control.param.watch(changed, "value")
         return control
 
     def setting(self, control: Any, name: str) -> Any:
@@ -79,9 +83,13 @@ class Bindings:
             self.state.post(self._sync, delay=0.12)
 
     def _sync(self) -> None:
-        self.syncing, self.due = True, False
+        self.due = False
+        self._run(self.followers)
+
+    def _run(self, followers: list[Callable[[], None]]) -> None:
+        self.syncing = True
         try:
-            for follower in self.followers:
+            for follower in followers:
                 follower()
         finally:
             self.syncing = False

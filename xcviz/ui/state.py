@@ -81,12 +81,21 @@ class State(param.Parameterized):
         self.param.update(selection=selection, notice="")
         return True
 
-    def _within_session(self, callback: Callable[[], None]) -> None:
-        with set_curdoc(self.document), pn.io.hold(self.document):
-            try:
-                callback()
-            except Exception as error:
-                self.notice = explain(error)
+    def _within_session(self, callback: Callable[[], object]) -> None:
+        with set_curdoc(self.document):
+            if self._arriving():
+                pn.state.onload(partial(self.post, callback))
+                return
+            with pn.io.hold(self.document):
+                try:
+                    callback()
+                except Exception as error:
+                    self.notice = explain(error)
+
+    def _arriving(self) -> bool:
+        """The browser has asked for the page and not yet drawn it. Panel drops changes meanwhile."""
+        session = getattr(self.document and self.document.session_context, "session", None)
+        return bool(session and session.connection_count) and not pn.state.loaded
 
     def postpone(self) -> None:
         """Hold back what is given to `once_open`, until `open` or a second after loading."""
@@ -102,10 +111,10 @@ class State(param.Parameterized):
     def open(self) -> None:
         """The page has something to show, so what was put off for that can follow."""
         postponed, self._postponed = self._postponed or [], None
-        for callback in postponed:
-            self._within_session(callback)
+        if postponed:
+            self.post(lambda: [callback() for callback in postponed])
 
-    def post(self, callback: Callable[[], None], delay: float = 0) -> None:
+    def post(self, callback: Callable[[], object], delay: float = 0) -> None:
         """Call back on the event loop. With no delay this may be used from any thread."""
         if self.document is None:
             callback()

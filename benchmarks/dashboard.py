@@ -2,9 +2,11 @@
 
 import asyncio
 import os
+import random
 import statistics
 import sys
 import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -13,7 +15,7 @@ import psutil
 from playwright.sync_api import sync_playwright
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from browsing import Visitor, hears, launch, served
+from browsing import Visitor, connect, hears, launch, send, served
 
 # From a change of one widget's model to the end of the frame in which every 2D plot is new.
 CHANGE = """async ([title, value]) => {
@@ -76,23 +78,59 @@ def settle(visitor):
     visitor.page.wait_for_timeout(3000)
 
 
-async def other_visitors(url):
-    """Their view needs every atom's path."""
-    visits = (hears(f"{url}?view=step&atom={z}", "Total ionization energy") for z in range(2, 11))
-    await asyncio.wait_for(asyncio.gather(*visits), 90)
+async def arrive(url, charge):
+    """This view needs every atom's path."""
+    link = await connect(f"{url}?view=step&atom={charge}")
+    await hears(link, "Total ionization energy")
+    link.close()
 
 
-def crowd(visitor, url):
-    start, times = time.perf_counter(), []
+async def explore(url, charge, everyone_is_there):
+    """Move N fifteen times, pausing about a second after each answer."""
+    link = await connect(f"{url}?atom={charge}")
+    box = await hears(link, r'TextInput","id":"(\w+)"')
+    await everyone_is_there()
+    for step in range(1, 16):
+        await asyncio.sleep(0.5 + random.random())
+        count = f"{charge - step / 16:g}"
+        change = {"kind": "ModelChanged", "model": {"id": box[1]}, "attr": "value", "new": count}
+        await send(link, "PATCH-DOC", {"events": [change]})
+        await hears(link, f" = {count}<")
+    link.close()
+
+
+def moves_beside(visitor, others, begun):
+    """The times of one visitor's moves, from when `begun` is set until the others have finished."""
+
+    async def together():
+        await asyncio.gather(*others)
+
+    times = []
     with ThreadPoolExecutor(1) as pool:
-        others = pool.submit(asyncio.run, other_visitors(url))
-        while not others.done():
-            times += moves(visitor, [9.9 - len(times) / 97])
-        others.result()
-    print(
-        f"nine others, arriving at once, have all their plots in {time.perf_counter() - start:.0f} s"
-    )
-    report(f"{len(times)} moves of N meanwhile", times)
+        running = pool.submit(asyncio.run, together())
+        assert begun.wait(90)
+        while not running.done():
+            times += moves(visitor, [9.9 - len(times) / 97 - random.random() / 100], pause=1000)
+        running.result()
+    return times
+
+
+def crowds(visitor, url):
+    charges, begun, start = range(2, 11), threading.Event(), time.perf_counter()
+    begun.set()
+    times = moves_beside(visitor, [arrive(url, charge) for charge in charges], begun)
+    report("move of N while nine others arrive at once and fill the cache", times)
+    print(f"they have all their plots after {time.perf_counter() - start:.0f} s")
+
+    begun.clear()
+    barrier = asyncio.Barrier(len(charges))
+
+    async def gathered():
+        await barrier.wait()
+        begun.set()
+
+    times = moves_beside(visitor, [explore(url, charge, gathered) for charge in charges], begun)
+    report("move of N while nine others move theirs", times)
 
 
 def main():
@@ -103,7 +141,7 @@ def main():
             visitor, first, _ = open_page(browser, f"{url}?atom=Ne")
             print(f"first plot, cold cache: {first:.0f} ms")
             settle(visitor)
-            crowd(visitor, url)
+            crowds(visitor, url)
 
             opened = []
             for _ in range(5):

@@ -41,23 +41,30 @@ def served():
         server.kill()
 
 
-async def hears(url, words, drawing=0):
-    """Ask what a browser would, take some seconds for `drawing`, and listen for the words."""
+async def connect(url, drawing=0):
+    """A visitor without a browser. It asks what one would, and takes some seconds for `drawing`."""
     page = await AsyncHTTPClient().fetch(url, request_timeout=90)
     token = re.search(r'"token":"(.+?)"', page.body.decode())[1]
     link = await websocket_connect(f"ws{url[4:].split('?')[0]}/ws", subprotocols=["bokeh", token])
     await link.read_message()
     ready = {"type": "event", "name": "document_ready", "values": {"type": "map"}}
     patch = {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": ready}]}
-    for pause, kind, content in ((0, "PULL-DOC-REQ", {}), (drawing, "PATCH-DOC", patch)):
-        await asyncio.sleep(pause)
-        for part in ({"msgid": kind, "msgtype": kind}, {}, content):
-            await link.write_message(json.dumps(part))
-    while (message := await link.read_message()) is not None:
-        if words in str(message):
-            link.close()
-            return True
-    return False
+    await send(link, "PULL-DOC-REQ", {})
+    await asyncio.sleep(drawing)
+    await send(link, "PATCH-DOC", patch)
+    return link
+
+
+async def send(link, kind, content):
+    for part in ({"msgid": kind, "msgtype": kind}, {}, content):
+        await link.write_message(json.dumps(part))
+
+
+async def hears(link, pattern):
+    """The first match in what the server sends from now on."""
+    while not (match := re.search(pattern, await asyncio.wait_for(link.read_message(), 90))):
+        pass
+    return match
 
 
 def launch(playwright):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
-from browsing import Visitor, hears, launch, served
+from browsing import Visitor, connect, hears, launch, served
 from PIL import Image
 from playwright.sync_api import Error, sync_playwright
 
@@ -70,9 +70,11 @@ def test_controls_drive_the_plots_and_a_zoom_survives(visit):
 
 
 def test_a_plot_that_is_ready_while_the_page_is_loading_arrives(url):
-    visit = hears(f"{url}?atom=F", "Each integer is a cliff", drawing=4)
+    async def visit():
+        return await hears(await connect(f"{url}?atom=F", drawing=4), r" of (\w+)[^{]*a cliff")
+
     with ThreadPoolExecutor(1) as pool:  # Playwright has this thread's event loop
-        assert pool.submit(asyncio.run, asyncio.wait_for(visit, 60)).result()
+        assert pool.submit(asyncio.run, visit()).result()[1] == "F"
 
 
 def test_a_click_on_the_surface_sets_n_and_a_rotation_does_not(visit):

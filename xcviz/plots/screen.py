@@ -8,7 +8,6 @@ import base64
 import html
 import json
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from bokeh.palettes import Viridis256
 from xcviz.plots.chart import GREY, Chart
 from xcviz.plots.layers import Layer, ink, layers
 from xcviz.radial.grid import Array
+from xcviz.radial.lazy import shared
 
 models: Any = bokeh_models  # its type stubs lack half of what it holds
 
@@ -98,7 +98,7 @@ def _toolbar(lassoed: list[Any], lines: list[Any]) -> Any:
     return models.Toolbar(tools=[*tools, hover], active_drag=tools[0], logo=None, autohide=True)
 
 
-@lru_cache(maxsize=256)
+@shared(256)
 def _blank(design: _Design) -> str:
     """It has no title, axis labels or legend: the page typesets those around it."""
     colour = ink(design.dark)

@@ -1,11 +1,8 @@
 """The Datasets behind a selection, kept in memory and computed once for all visitors."""
 
 import math
-import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from functools import lru_cache, wraps
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -19,6 +16,7 @@ from xcviz.analysis.round_trip import round_trip
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
 from xcviz.plots.selection import Selection
 from xcviz.radial.arrays import select_device
+from xcviz.radial.lazy import shared
 from xcviz.radial.shells import symbol
 
 # Told (what, done, total) as work over many atoms goes on.
@@ -27,27 +25,12 @@ progress: ContextVar[Callable[[str, int, int], None]] = ContextVar(
 )
 
 
-def _shared(size: int) -> Callable[[Callable[..., xr.Dataset]], Callable[..., xr.Dataset]]:
-    def decorate(function: Callable[..., xr.Dataset]) -> Callable[..., xr.Dataset]:
-        remembered = lru_cache(size)(function)
-        locks = lru_cache(256)(lambda *_: threading.Lock())
-
-        @wraps(function)
-        def once(*key: Any) -> xr.Dataset:
-            with locks(*key):
-                return remembered(*key)
-
-        return once
-
-    return decorate
-
-
 def _request(selection: Selection) -> tuple[Atom, str, float | None]:
     lam = selection.fit_lambda if selection.method == ORBITAL_AVERAGED else None
     return atlas.open_atom(selection.atom, selection.basis), selection.method, lam
 
 
-@_shared(32)
+@shared(32)
 def _inversion(atom: Atom, method: str, lam: float | None, electrons: float) -> xr.Dataset:
     return api.invert(atom.charge, electrons, method, atom.basis, lam)
 
@@ -59,7 +42,7 @@ def inversion(
     return _inversion(*request, electrons or selection.electrons)
 
 
-@_shared(64)
+@shared(64)
 def _functional(atom: Atom, name: str, electrons: float) -> xr.Dataset:
     return compare(atom, find_functional(name), _inversion(atom, FINITE_ELEMENT, None, electrons))
 
@@ -88,7 +71,7 @@ def each_atom(selection: Selection) -> Iterator[Selection]:
             yield other
 
 
-@_shared(24)
+@shared(24)
 def _path(atom: Atom, method: str, lam: float | None) -> xr.Dataset:
     whole = api.aufbau(atom.charge, method, atom.basis, lam)
     return whole.drop_vars(["orbital", "rho", "rho_ks", "tau_ks", "v_hartree"])
@@ -98,7 +81,7 @@ def path(selection: Selection) -> xr.Dataset:
     return _path(*_request(selection))
 
 
-@_shared(8)
+@shared(8)
 def _around_step(atom: Atom, method: str, lam: float | None, integer: int) -> xr.Dataset:
     above = np.geomspace(0.013 if method == ORBITAL_AVERAGED else 1e-4, 0.5, 10)
     return api.invert(
@@ -115,7 +98,7 @@ def around_step(selection: Selection) -> xr.Dataset:
     return _around_step(*_request(selection), selection.most - 1)
 
 
-@_shared(16)
+@shared(16)
 def _sweep(atom: Atom, electrons: float) -> xr.Dataset:
     return api.invert(atom.charge, electrons, ORBITAL_AVERAGED, atom.basis, atlas.LAMBDA_SWEEP)
 
@@ -124,7 +107,7 @@ def sweep(selection: Selection) -> xr.Dataset:
     return _sweep(_request(selection)[0], selection.electrons)
 
 
-@_shared(32)
+@shared(32)
 def _energy_density(atom: Atom, method: str, lam: float | None, electrons: float) -> xr.Dataset:
     whole = math.floor(electrons)
     parts = [_path(atom, method, lam).e_xc_interval[:whole]]
@@ -149,7 +132,7 @@ def energy_density(selection: Selection) -> xr.Dataset:
     return _energy_density(*_request(selection), selection.electrons)
 
 
-@_shared(16)
+@shared(16)
 def _round_trip(charge: int, name: str, lam: float) -> xr.Dataset:
     with atlas.one_blas_thread():
         return round_trip(api.kohn_sham(charge, name, min(charge, 10)), lam, select_device("auto"))

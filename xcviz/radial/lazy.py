@@ -1,12 +1,16 @@
-"""A cached property with no lock; Python 3.11's own stalls other threads."""
+"""Values that are computed when first asked for, in ways that suit threads."""
 
+import threading
 from collections.abc import Callable
+from functools import lru_cache, wraps
 from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
 
 class cached_property(Generic[Value]):
+    """It has no lock; Python 3.11's own stalls other threads."""
+
     def __init__(self, compute: Callable[[Any], Value]) -> None:
         self.compute, self.__doc__ = compute, compute.__doc__
 
@@ -15,3 +19,20 @@ class cached_property(Generic[Value]):
             return self  # type: ignore[return-value]
         value = instance.__dict__[self.compute.__name__] = self.compute(instance)
         return value
+
+
+def shared(size: int) -> Callable[[Callable[..., Value]], Callable[..., Value]]:
+    """Like `lru_cache`, but threads that ask for the same thing at once compute it only once."""
+
+    def decorate(function: Callable[..., Value]) -> Callable[..., Value]:
+        remembered = lru_cache(size)(function)
+        locks = lru_cache(256)(lambda *_: threading.Lock())
+
+        @wraps(function)
+        def once(*key: Any) -> Value:
+            with locks(*key):
+                return remembered(*key)
+
+        return once
+
+    return decorate

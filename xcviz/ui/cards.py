@@ -115,12 +115,12 @@ def _around(words: str) -> str:
 class SurfaceCard(Card):
     def __init__(self, name: str, state: State, height: int) -> None:
         super().__init__(name, state)
-        source = SERVED_PLOTLY if state.document else ""
+        source = SERVED_PLOTLY if state.served else ""
         self.panel = SurfacePlot(
             self._heard, source=source, height=height, styles=FRAME, **self.options
         )
         # The surface is the heaviest thing on the page, so it starts last.
-        state.once_open(lambda: self.panel.param.update(drawer=asset("relief.js")))
+        state.scheduler.once_open(lambda: self.panel.param.update(drawer=asset("relief.js")))
         self.sheets: tuple[object, str] = None, ""
 
     def prepare(self, picture: Surface, dark: bool) -> dict[str, str]:
@@ -179,7 +179,7 @@ class ChartCard(Card):
 
     def _heard(self, message: dict[str, Any]) -> None:
         if "built" in message:
-            self.state.open()
+            self.state.scheduler.open()
         elif "zoom" in message:
             self.state.zoom(self.name, self.chart, *map(tuple, message["zoom"]))
         elif "marked" in message:

@@ -76,11 +76,11 @@ class Bindings:
 
     def _changed(self, _: object) -> None:
         """Widgets and plots share the interpreter, so plots that are under way get a head start."""
-        if not self.state.running:
+        if not self.state.scheduler.running:
             self._sync()
         elif not self.due:
             self.due = True
-            self.state.post(self._sync, delay=0.12)
+            self.state.scheduler.post(self._sync, delay=0.12)
 
     def _sync(self) -> None:
         self.due = False
@@ -106,7 +106,7 @@ def deferred(state: State, make: Callable[[], list[Any]], **options: Any) -> pn.
     """Widgets are slow to build and to draw, so on a new page they follow the plots."""
     sizing = {"sizing_mode": None if "width" in options else "stretch_width", "margin": 0}
     column = pn.Column(**sizing | options)
-    state.once_open(lambda: column.extend(make()))
+    state.scheduler.once_open(lambda: column.extend(make()))
     return column
 
 

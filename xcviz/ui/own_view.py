@@ -166,7 +166,7 @@ class OwnDensityView(View):
                 self.state.update(**{setting: result})
 
         self.status.object = block("waiting", f"Reading {name}…")
-        self.state.work(job, done, slow=True)
+        self.state.scheduler.work(job, done, slow=True)
 
     def _clear(self, _: object) -> None:
         for name in ("source", "neighbour", "density_ticket", "curve_ticket"):

@@ -1,6 +1,7 @@
 """The dashboard as a served page whose URL is its state, or inside a notebook."""
 
 import gc
+import sys
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -84,7 +85,7 @@ class Dashboard(pn.viewable.Viewer):
             styles={"position": "sticky", "top": "0"},
         )
         self.root = pn.Row(controls, self.main, sizing_mode="stretch_width", margin=0)
-        height = {"min-height": "100vh"} if state.document else {}
+        height = {"min-height": "100vh"} if state.served else {}
         bindings.follow(self.root, lambda s: {"styles": theme(s.theme) | height})
 
     def _switch(self, event: Any) -> None:
@@ -102,6 +103,7 @@ class Dashboard(pn.viewable.Viewer):
 def _prepare_server() -> None:
     warnings.simplefilter("ignore", DensityWarning)  # the page shows them
     bokeh_settings.perform_document_validation = False  # type: ignore[assignment]
+    sys.setswitchinterval(5e-4)  # an inversion waits for the interpreter after each NumPy call
     gc.freeze()  # or each full collection walks every library, and stalls all visitors
 
 
@@ -117,16 +119,22 @@ def page() -> pn.Row:
     }
     selection, problems = from_query(query)
     state = State(selection, "\n".join(problems))
-    if state.document:
-        colours = theme(selection.theme)
-        state.postpone()
-        state.document.template = asset("page.html")  # type: ignore[assignment]
-        state.document.template_variables.update(ink=colours["--faint"], paper=colours["--page"])
-    address = Bindings(state).follow(
+    link = Bindings(state).follow(
         Address(visible=False), lambda s: {"query": urlencode(s.query(), safe=",")}
     )
-    root = Dashboard(state).root
-    root.append(address)
+    root = pn.Row(link, sizing_mode="stretch_width", margin=0)
+    if document := state.scheduler.document:
+        colours = theme(selection.theme)
+        document.template = asset("page.html")  # type: ignore[assignment]
+        document.template_variables.update(ink=colours["--faint"], paper=colours["--page"])
+
+    def fill() -> None:
+        if state.served:
+            state.scheduler.postpone()
+        root.append(Dashboard(state).root)
+
+    # The page and its scripts are sent first, and it is filled while the browser starts those.
+    state.scheduler.post_heavy(fill, delay=0.3)
     return root
 
 

@@ -49,7 +49,7 @@ def _electron_controls(state: State, bindings: Bindings) -> list[Any]:
     play = widget("Toggle", "Play", width=70, height=31, align="end")
 
     def advance() -> None:
-        if not state.running:  # no faster than it can be drawn
+        if not state.scheduler.running:  # no faster than it can be drawn
             later = round(
                 (math.floor(state.selection.electrons / _PLAY_STEP + 1e-6) + 1) * _PLAY_STEP, 2
             )
@@ -60,7 +60,7 @@ def _electron_controls(state: State, bindings: Bindings) -> list[Any]:
     def toggled(event: Any) -> None:
         play.label = "Pause" if event.new else "Play"
         if event.new:
-            timers.append(pn.state.add_periodic_callback(advance, 180 if state.document else 900))
+            timers.append(pn.state.add_periodic_callback(advance, 180 if state.served else 900))
         elif timers:
             timers.pop().stop()
 

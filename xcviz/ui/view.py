@@ -31,15 +31,17 @@ class _Lane:
         stale = [card for card in self.cards if card.shown != card.key(selection)]
         if stale and not self.busy:
             batch = self.busy = stale[:1] if self.slow else stale
-            self.state.post(partial(self._announce, batch, stale, "Computing…"), delay=0.5)
-            self.state.work(
+            self.state.scheduler.post(
+                partial(self._announce, batch, stale, "Computing…"), delay=0.5
+            )
+            self.state.scheduler.work(
                 partial(self._build, batch, selection),
                 partial(self._show, batch, selection),
                 self.slow,
             )
 
     def _announce(self, batch: list[Card], cards: list[Card], message: str) -> None:
-        for card in cards if self.busy is batch and self.state.document else ():
+        for card in cards if self.busy is batch and self.state.served else ():
             card.wait(message)
 
     def _build(self, batch: list[Card], selection: Selection) -> list[_Built]:
@@ -47,7 +49,7 @@ class _Lane:
 
         def report(atom: str, done: int, total: int) -> None:
             if time.monotonic() > began + 0.5:
-                self.state.post(
+                self.state.scheduler.post(
                     partial(
                         self._announce,
                         batch,

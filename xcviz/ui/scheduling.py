@@ -1,0 +1,112 @@
+"""How one visitor's work fits in among the others': in threads, and in turns."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any, ClassVar
+
+import panel as pn
+from panel.io.state import set_curdoc
+
+from xcviz import atlas
+
+Callback = Callable[[], object]
+
+# Apart, so that no number of long jobs can keep a quick one waiting.
+_QUICK = ThreadPoolExecutor(16, "xcviz-quick")
+_SLOW = ThreadPoolExecutor(
+    32, "xcviz-slow", atlas.shared_queue.set, (ThreadPoolExecutor(1, "xcviz-turns"),)
+)
+_BREATH = 0.3  # seconds between two heavy callbacks
+
+
+class Scheduler:
+    """Under a server, work runs in threads. In a notebook it runs at once, as cells do."""
+
+    _free_at: ClassVar[float] = 0.0
+
+    def __init__(self, failed: Callable[[Exception], None]) -> None:
+        document = pn.state.curdoc
+        self.document = document if document and document.session_context else None
+        self.failed, self.running = failed, 0
+        self._postponed: list[Callback] | None = None
+
+    def _arriving(self) -> bool:
+        """The browser has the page and has not yet drawn it. Panel drops changes meanwhile."""
+        session = getattr(self.document and self.document.session_context, "session", None)
+        return bool(session and session.connection_count) and not pn.state.loaded
+
+    def _within_session(self, callback: Callback) -> None:
+        with set_curdoc(self.document):
+            if self._arriving():
+                pn.state.onload(partial(self.post, callback))
+                return
+            with pn.io.hold(self.document):
+                try:
+                    callback()
+                except Exception as error:
+                    self.failed(error)
+
+    def post(self, callback: Callback, delay: float = 0) -> None:
+        """Call back on the event loop. With no delay this may be used from any thread."""
+        within = partial(self._within_session, callback)
+        if self.document is None:
+            callback()
+        elif self.document.session_context is None:
+            return  # the visitor has left
+        elif delay:
+            self.document.add_timeout_callback(within, round(1e3 * delay))
+        else:
+            self.document.add_next_tick_callback(within)
+
+    def post_heavy(self, callback: Callback, delay: float = 0) -> None:
+        """For building Panel objects. When many visitors arrive, the others get in between."""
+
+        def attempt() -> None:
+            if time.monotonic() < Scheduler._free_at:
+                self.post(attempt, delay=_BREATH)
+                return
+            callback()
+            Scheduler._free_at = time.monotonic() + _BREATH
+
+        self.post(attempt if self.document else callback, delay)
+
+    def postpone(self) -> None:
+        """Hold back what is given to `once_open`, until `open`, or for a second once loaded."""
+        self._postponed = []
+        pn.state.onload(partial(self.post, self.open, delay=1))
+
+    def once_open(self, callback: Callback) -> None:
+        if self._postponed is None:
+            callback()
+        else:
+            self._postponed.append(callback)
+
+    def open(self) -> None:
+        """The page has something to show, so what was put off for that can follow."""
+        if postponed := self._postponed:
+            self._postponed = None
+            self.post_heavy(lambda: [callback() for callback in postponed])
+
+    def work(self, job: Callable[[], Any], done: Callable[[Any], None], slow: bool) -> None:
+        """`done` gets the job's result, or the exception that it raised."""
+
+        def attempt() -> Any:
+            try:
+                return job()
+            except Exception as error:
+                return error
+
+        def finish(result: Any) -> None:
+            self.running -= not slow
+            done(result)
+
+        def finished(future: Future[Any]) -> None:
+            self.post(partial(finish, future.result()))
+
+        self.running += not slow
+        if self.document is None:
+            finish(attempt())
+        else:
+            (_SLOW if slow else _QUICK).submit(attempt).add_done_callback(finished)

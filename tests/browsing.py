@@ -153,6 +153,16 @@ class Visitor:
             self.page.mouse.move(*point, steps=3)
         self.page.mouse.up()
 
+    def zoom(self, name, *corners):
+        """On a busy machine Bokeh may take a slow drag for a press, so try until it zooms."""
+        before = self.limits(name)
+
+        def zoomed():
+            self.drag([self.place(name, *corner) for corner in corners])
+            return self.limits(name) != before and self.limits(name)
+
+        return self.until(zoomed)
+
     def field(self, label):
         return self.page.locator(
             ".bk-input-group", has=self.page.get_by_text(label, exact=True)

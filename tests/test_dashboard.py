@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from browsing import Visitor, connect, hears, launch, served
 from PIL import Image
-from playwright.sync_api import Error, sync_playwright
+from playwright.sync_api import Error, expect, sync_playwright
 
 import xcviz
 from xcviz.storage import netcdf
@@ -50,8 +50,8 @@ def potential(*arguments):
 def test_controls_drive_the_plots_and_a_zoom_survives(visit):
     visitor = visit()
     visitor.shows("potential", "finite element", potential("Be", 4, EXACT))
-    visitor.drag([visitor.place("potential", 0.1, -0.5), visitor.place("potential", 3, -3)])
-    zoom = visitor.until(lambda: visitor.limits("potential")[1] < 4 and visitor.limits("potential"))
+    zoom = visitor.zoom("potential", (0.1, -0.5), (3, -3))
+    assert zoom == pytest.approx([0.1, 3], rel=0.05)
     visitor.choose("Atom", "C")
     visitor.reaches(atom="C", electrons="6.0")
     visitor.enter("Electrons N", "4.321")
@@ -205,6 +205,10 @@ def test_a_permalink_restores_the_state_in_a_tab_of_its_own(visit):
     first.shows("lambda", "finite element", in_ev)
     second.until(lambda: not second.drawn("lambda", "finite element").size)
     assert first.state["atom"] == "Li"
+    title = first.page.locator(".figure-lambda .title")
+    for colour in ("rgb(230, 232, 235)", "rgb(34, 38, 43)"):
+        expect(title).to_have_css("color", colour, timeout=30_000)
+        first.press("Dark")
 
 
 def test_each_kind_of_download_holds_what_is_shown(visit):
@@ -222,8 +226,7 @@ def test_each_kind_of_download_holds_what_is_shown(visit):
         colour for _, colour in image.convert("RGB").getcolors(10**6)
     }
     assert b"10^{1}" in visitor.download("Step", "SVG", "svg")
-    visitor.drag([visitor.place("step", 0.05, -0.5), visitor.place("step", 3, -3)])
-    visitor.until(lambda: visitor.limits("step")[1] < 4)
+    assert visitor.zoom("step", (0.05, -0.5), (3, -3))[1] < 4
     visitor.until(lambda: b"10^{1}" not in visitor.download("Step", "SVG", "svg"))
 
 

@@ -21,6 +21,10 @@ from xcviz.radial.variables import Values
 
 _METHOD_STYLES = ({"colour": "#9467BD", "dash": "dashdot"}, {"colour": "#B8860B", "dash": "dashed"})
 OWN_COLOUR = "#E0457B"
+# Levels may span little more than a decade, which would leave one power of ten to read them by.
+_LEVEL_TICKS = tuple(
+    (one, f"{one:g}") for one in (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
+)
 
 
 def own_series(density: xr.Dataset | None, curve: xr.Dataset | None) -> list[Series]:
@@ -163,7 +167,7 @@ def level_chart(result: xr.Dataset) -> Chart:
             limits=(-0.5, 2.5),
             ticks=((0, "s"), (1, "p"), (2, "d")),
         ),
-        Axis("binding_energy", r"$-\varepsilon$", energy=1, log=True),
+        Axis("binding_energy", r"$-\varepsilon$", energy=1, log=True, ticks=_LEVEL_TICKS),
         [
             bars("occupied", occupied, atom_colour(result.attrs["Z"]), 3),
             bars("empty", empty, GREY, 1.5),

@@ -143,6 +143,7 @@ def _blank(design: _Design) -> str:
         )
         plot.add_layout(bar, "right")
     document = Document()
+    document.config.notifications = None
     document.add_root(plot)
     return json.dumps(document.to_json(deferred=False))
 

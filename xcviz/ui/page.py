@@ -102,6 +102,7 @@ class Dashboard(pn.viewable.Viewer):
 @cache
 def _prepare_server() -> None:
     warnings.simplefilter("ignore", DensityWarning)  # the page shows them
+    warnings.filterwarnings("ignore", "reference already known")  # a new card's first message
     bokeh_settings.perform_document_validation = False  # type: ignore[assignment]
     sys.setswitchinterval(5e-4)  # an inversion waits for the interpreter after each NumPy call
     gc.freeze()  # or each full collection walks every library, and stalls all visitors

@@ -1,7 +1,7 @@
 // Fills a blank Bokeh figure with a drawing from plots/screen.py, and reports zooms, taps and lassos.
 
 // Figures are built one to a frame, so that the first shows without waiting for the rest.
-let building = Promise.resolve()
+let building = Promise.resolve(), first = true
 const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
 
 function unpacked({texts, size, bytes}) {
@@ -78,7 +78,8 @@ export function render({model}) {
     if (!fresh) return
     listen()
     views = await Bokeh.embed.add_document_standalone(figure, frame)
-    model.send_msg({built: true})
+    if (first) model.send_msg({built: true})
+    first = false
     await painted()
   }
   const schedule = () => {

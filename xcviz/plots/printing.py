@@ -71,6 +71,10 @@ def _draw_chart(figure: Figure, chart: Chart) -> None:
     axes.set_title(chart.title, fontsize=9, loc="left")
     if chart.x.ticks:
         axes.set_xticks(*zip(*chart.x.ticks, strict=True))
+    if chart.y.ticks:
+        axes.set_yticks(*zip(*chart.y.ticks, strict=True))
+        axes.tick_params("y", which="minor", labelleft=False)
+        axes.set_ylim(y_limits)  # setting ticks widens the axis to hold them all
     if named := [(handle, label) for handle, label in handles if label]:
         legend = axes.legend(
             *zip(*named, strict=True), fontsize=7.5, frameon=False, ncols=1 + (len(named) - 1) // 7

@@ -26,7 +26,7 @@ class Scheduler:
 
     _free_at: ClassVar[float] = 0.0
 
-    def __init__(self, failed: Callable[[Exception], None]) -> None:
+    def __init__(self, failed: Callable[[Exception], object]) -> None:
         document = pn.state.curdoc
         self.document = document if document and document.session_context else None
         self.failed, self.running = failed, 0

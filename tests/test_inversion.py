@@ -175,6 +175,7 @@ def test_a_neighbour_that_misleads_is_dropped(monkeypatch):
     start = Neighbours.start
     monkeypatch.setattr(Neighbours, "start", lambda *one: 30 * start(*one))
     monkeypatch.setattr(finite_element, "_ITERATIONS", 6)
+    assert xcviz.invert("N", [5.5], EXACT).identical(alone)
     np.testing.assert_allclose(xcviz.invert("N", 5.5, EXACT).v_xc, alone.v_xc[0], atol=1e-9)
 
 

@@ -180,7 +180,7 @@ class Atom:
         cached does not depend on what ran before.
         """
         counts, lambdas = (table.ravel() for table in np.meshgrid(electrons, lam, indexing="ij"))
-        uppers = np.ceil(counts).astype(int)
+        uppers, single = np.ceil(counts).astype(int), not (electrons.ndim or lam.ndim)
         chunks: Sequence[Array] = [
             chunk
             for upper in np.unique(uppers)[::-1]  # the costly ones first
@@ -192,7 +192,7 @@ class Atom:
         def run(chunk: Array) -> Batch:
             upper = int(uppers[chunk[0]])
             share = counts[chunk] - (upper - 1)
-            return self.batch(upper, share, method, lambdas[chunk], device, warm=len(counts) == 1)
+            return self.batch(upper, share, method, lambdas[chunk], device, warm=single)
 
         return assemble(
             list(mapper(run, chunks)),

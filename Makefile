@@ -7,7 +7,7 @@ serve: .venv/has-core
 	$(BIN)/panel serve app.py --address localhost --show
 
 test: .venv/has-test
-	$(BIN)/pytest -n 2 --dist loadfile -rs
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -rs
 
 lab: .venv/has-lab
 	$(BIN)/jupyter lab notebooks

@@ -13,3 +13,9 @@ def own_folders(tmp_path_factory):
         patch.setenv("XCVIZ_DATA", str(base / "no-data"))
         patch.setenv("OMP_NUM_THREADS", "1")
         yield
+
+
+def pytest_collection_modifyitems(items):
+    """The long files go first, so that the workers finish together."""
+    long = ("test_dashboard", "test_jobs", "test_notebooks", "test_wavefunction")
+    items.sort(key=lambda item: item.path.stem not in long)

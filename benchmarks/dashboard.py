@@ -21,9 +21,9 @@ from browsing import Visitor, connect, hears, launch, send, served
 CHANGE = """async ([title, value]) => {
     const widget = [...Bokeh.documents[0].all_models].find(model => model.title == title)
     const painted = Bokeh.index.roots.filter(view => view.frame).map(view => new Promise(done => {
-        const source = view.model.renderers[0].data_source, old = source.data
+        const data = () => view.model.renderers.map(one => one.data_source.data), old = data()
         view.repainted.connect(function heard() {
-            if (source.data === old) return
+            if (data().every((one, index) => one === old[index])) return
             view.repainted.disconnect(heard)
             done()
         })
@@ -153,6 +153,12 @@ def main():
             report("controls", [times[1] for times in opened])
             settle(visitor)
             report("move of N", moves(visitor, [3.95 - n / 20 for n in range(30)]))
+            for view in ("Lambda", "Energy density", "Potential"):
+                visitor.press(view)
+                visitor.page.wait_for_timeout(8000)
+                if view != "Potential":
+                    times = moves(visitor, [3.97 - n / 20 for n in range(10)], pause=500)
+                    report(f"move of N in the {view} view", times)
             report("change of atom", changes(visitor, "Atom", ("C", "Ne", "Li", "O"), 3000))
             for start in (4, 5, 6):  # the first hundred fill the server's bounded memos
                 moves(visitor, [start + (n + 1) / 101 for n in range(100)], pause=0)

@@ -212,7 +212,9 @@ def test_results_are_labelled_and_belong_to_the_caller():
     assert all({"units", "long_name"} <= result[name].attrs.keys() for name in result.variables)
     result.v_xc.values[:] = 0
     result.weight.values[:] = 0
+    result.r.attrs["units"] = result.v_xc.attrs["units"] = "changed"
     again = xcviz.invert(4)
+    assert (again.r.units, again.v_xc.units) == ("bohr", "hartree")
     assert again.v_xc.min() < -3 and float((again.weight * again.rho).sum()) == pytest.approx(4)
 
 

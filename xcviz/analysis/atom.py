@@ -55,10 +55,8 @@ class Atom:
             atomic_grid(charge),
             cache(load),
         )
-        self.fingerprint, self.arrays = (
-            fingerprint,
-            arrays or (lambda n: Values(self.reference(n))),
-        )
+        self.fingerprint = fingerprint
+        self.arrays = arrays or (lambda electrons: Values(self.reference(electrons)))
         self.best = self if basis == "extended" else best
         self.ion, self.species, self._errors = (
             cache(self._ion),

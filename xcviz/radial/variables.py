@@ -152,8 +152,8 @@ def labelled_point(
     """`labelled` for scalar `settings`. It fills in a blank, five times faster than building."""
     layout = tuple((name, dims, values.shape) for name, (dims, values) in variables.items())
     blank = _blank(layout, grid, (*((name, 0.0) for name in settings), *labels.items()))
-    result = blank.copy(data={name: values for name, (_, values) in variables.items()})
-    for name, value in {**settings, "weight": grid.weight}.items():
+    result = blank.copy(deep=True, data={name: values for name, (_, values) in variables.items()})
+    for name, value in settings.items():
         result.variables[name].values = np.array(value)
     result.attrs.update(attrs)
     return result

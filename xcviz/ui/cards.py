@@ -127,7 +127,7 @@ class SurfaceCard(Card):
         key = (str(picture.provenance), picture.x, picture.z, len(picture.electrons), dark)
         if key != self.sheets[0]:
             figure = relief.to_plotly(self.state.as_zoomed(self.name, picture), dark)
-            self.sheets = key, json.dumps(figure)
+            self.sheets = key, json.dumps(figure, allow_nan=False)
         return {"figure": self.sheets[1], "marker": json.dumps(relief.marker_trace(picture))}
 
     def show(self, picture: Surface, prepared: dict[str, str]) -> None:

@@ -15,11 +15,9 @@ from xcviz.plots.layers import ink
 from xcviz.storage.tables import Upload, check_size
 from xcviz.storage.text_tables import MOST_BYTES
 
-_ASSETS = Path(__file__).parent / "assets"
-
 
 def asset(name: str) -> str:
-    return (_ASSETS / name).read_text(encoding="utf-8")
+    return (Path(__file__).parent / "assets" / name).read_text(encoding="utf-8")
 
 
 _TEXT_STYLE = asset("text.css")
@@ -65,8 +63,14 @@ def block(kind: str, plain: str) -> str:
     )
 
 
-class _Talking(JSComponent):
-    """A component whose messages go to `receive`. As a `_bundle`, its script is not transpiled."""
+class _Script(JSComponent):
+    def _get_properties(self, doc: Any) -> dict[str, Any]:
+        # Called a bundle, it is not transpiled. A real `_bundle` would stay in browsers' caches.
+        return super()._get_properties(doc) | {"bundle": f"xcviz-{hash(self._esm)}"}
+
+
+class _Talking(_Script):
+    """A component whose messages go to `receive`."""
 
     def __init__(self, receive: Callable[[Any], Any], **params: Any) -> None:
         super().__init__(**{"sizing_mode": "stretch_width", "margin": 0} | params)
@@ -76,9 +80,9 @@ class _Talking(JSComponent):
         self._receive(data)
 
 
-class Address(JSComponent):
+class Address(_Script):
     query = param.String("")
-    _bundle = _ASSETS / "address.js"
+    _esm = asset("address.js")
 
 
 class _Card(_Talking):
@@ -90,12 +94,12 @@ class _Card(_Talking):
 
 class Rows(_Card):
     markup = param.String("")
-    _bundle = _ASSETS / "rows.js"
+    _esm = asset("rows.js")
 
 
 class ChartPlot(_Card):
     blank, picture, marked = param.String(""), param.String("{}"), param.List([])
-    _bundle = _ASSETS / "chart.js"
+    _esm = asset("chart.js")
 
 
 class SurfacePlot(_Card):
@@ -103,14 +107,14 @@ class SurfacePlot(_Card):
 
     markup, figure, marker = param.String(""), param.String(""), param.String("")
     drawer, source = param.String(""), param.String("")
-    _bundle, _stylesheets = _ASSETS / "surface.js", [_TEXT_STYLE, _PLOTLY_STYLE]
+    _esm, _stylesheets = asset("surface.js"), [_TEXT_STYLE, _PLOTLY_STYLE]
 
 
 class Uploader(_Talking):
     """Hands on a whole file as an `Upload`, or a ValueError if it is too large."""
 
     caption, limit = param.String(""), param.Integer(MOST_BYTES)
-    _bundle, _stylesheets = _ASSETS / "upload.js", [_TEXT_STYLE]
+    _esm, _stylesheets = asset("upload.js"), [_TEXT_STYLE]
     _content = b""
 
     def _handle_msg(self, data: Any) -> None:

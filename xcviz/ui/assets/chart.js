@@ -46,7 +46,7 @@ export function render({model}) {
   }
   const discard = () => {
     if (!figure) return
-    views.clear()
+    views?.clear()
     Bokeh.documents.splice(Bokeh.documents.indexOf(figure), 1)
     figure = null
   }

@@ -11,7 +11,7 @@ from xcviz.analysis.observables import LEVELS, Batch
 from xcviz.inversion.methods import ConvergenceWarning
 from xcviz.radial.grid import Array, Grid
 from xcviz.radial.shells import Shell
-from xcviz.radial.variables import labelled, labelled_point
+from xcviz.radial.variables import Values, labelled, labelled_point
 
 CHUNK = 32  # ensembles solved at a time, which bounds the working memory
 _BY_SHELL = {
@@ -62,7 +62,7 @@ def assemble(
 
 
 def warn_unless_converged(result: xr.Dataset) -> xr.Dataset:
-    failed = int(np.count_nonzero(~result.variables["converged"].values))
+    failed = int(np.count_nonzero(~Values(result)["converged"]))
     if failed:
         warnings.warn(
             f"The {result.method} inversion of {result.element} did not converge at {failed} of "

@@ -186,21 +186,6 @@ def _filling(layer: Layer, chart: Chart) -> dict[str, Any]:
     }
 
 
-def drawing(chart: Chart, dark: bool, name: str) -> tuple[str, dict[str, Any]]:
-    """For `ui/assets/chart.js`: the blank as JSON, and its filling as plain values."""
-    drawn = layers(chart, dark)
-    marks = tuple(
-        _Mark(one.kind, one.dash, one.series.lasso, "shade" in one.columns) for one in drawn
-    )
-    axes = tuple((axis.log, axis.ticks) for axis in (chart.x, chart.y))
-    blank = _blank(_Design(name, axes, marks, bool(chart.shade), dark))
-    return blank, {
-        "layers": [_filling(layer, chart) for layer in drawn],
-        "limits": chart.limits,
-        "shade": chart.shade and chart.shade.limits,
-    }
-
-
 def _swatch(layer: Layer) -> str:
     if layer.kind == "points":
         return (
@@ -212,14 +197,30 @@ def _swatch(layer: Layer) -> str:
     )
 
 
-def legend(chart: Chart, dark: bool) -> str:
+def _legend(chart: Chart, drawn: list[Layer]) -> str:
     """As HTML, since Bokeh builds its own legend anew at each change of the numbers."""
     items = "".join(
         f'<div><svg width="20" height="10">{_swatch(layer)}</svg>{html.escape(layer.label)}</div>'
-        for layer in layers(chart, dark)
+        for layer in drawn
         if layer.label
     )
     place = chart.legend.replace("_", " ") + " raised" * any(
         "\n" in one for _, one in chart.x.ticks
     )
     return items and f'<div class="legend {place}">{items}</div>'
+
+
+def drawing(chart: Chart, dark: bool, name: str) -> tuple[str, dict[str, Any], str]:
+    """For `ui/assets/chart.js`: the blank as JSON, its filling, and the legend as HTML."""
+    drawn = layers(chart, dark)
+    marks = tuple(
+        _Mark(one.kind, one.dash, one.series.lasso, "shade" in one.columns) for one in drawn
+    )
+    axes = tuple((axis.log, axis.ticks) for axis in (chart.x, chart.y))
+    blank = _blank(_Design(name, axes, marks, bool(chart.shade), dark))
+    filling = {
+        "layers": [_filling(layer, chart) for layer in drawn],
+        "limits": chart.limits,
+        "shade": chart.shade and chart.shade.limits,
+    }
+    return blank, filling, _legend(chart, drawn)

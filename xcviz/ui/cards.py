@@ -151,7 +151,7 @@ class ChartCard(Card):
         self.panel = ChartPlot(self._heard, height=height, styles=FRAME, **self.options)
 
     def prepare(self, picture: Chart, dark: bool) -> tuple[str, dict[str, Any], str]:
-        return *screen.drawing(picture, dark, self.name), screen.legend(picture, dark)
+        return screen.drawing(picture, dark, self.name)
 
     def show(self, picture: Chart, prepared: tuple[str, dict[str, Any], str]) -> None:
         self.chart, axes = picture, {"x": picture.x, "y": picture.y, "shade": picture.shade}

@@ -19,21 +19,24 @@ from browsing import Visitor, connect, hears, launch, send, served
 
 # From a change of one widget's model to the end of the frame in which every 2D plot is new.
 CHANGE = """async ([title, value]) => {
-    const named = model => model.title == title || model.css_classes?.includes(title)
+    const named = model => model.title == title || model.data?.label == title
     const widget = [...Bokeh.documents[0].all_models].find(named)
     const moving = view => view.frame && view.model.name != "surface-map"
+    const due = new Set(Bokeh.index.roots.filter(moving).map(view => view.model.name))
     const painted = Bokeh.index.roots.filter(moving).map(view => new Promise(done => {
         const data = () => view.model.renderers.map(one => one.data_source.data), old = data()
         view.repainted.connect(function heard() {
             if (data().every((one, index) => one === old[index])) return
             view.repainted.disconnect(heard)
+            due.delete(view.model.name)
             done()
         })
     }))
     const start = performance.now()
-    if (widget.labels) widget.active = widget.labels.indexOf(value)
+    if (widget.data) widget.data.value = [value]
     else widget.value = value
-    await Promise.race([Promise.all(painted), new Promise((_, fail) => setTimeout(fail, 20000))])
+    const late = new Promise((_, fail) => setTimeout(() => fail(`Stale: ${[...due]}`), 20000))
+    await Promise.race([Promise.all(painted), late])
     await new Promise(done => setTimeout(done))
     return performance.now() - start
 }"""
@@ -163,7 +166,7 @@ def main():
                 if view != "Potential":
                     times = moves(visitor, [3.97 - n / 20 for n in range(10)], pause=500)
                     report(f"move of N in the {view} view", times)
-            report("change of atom", changes(visitor, "periodic", ("C", "Ne", "Li", "O"), 3000))
+            report("change of atom", changes(visitor, "Atom", ("C", "Ne", "Li", "O"), 3000))
             for start in (4, 5, 6):  # the first hundred fill the server's bounded memos
                 moves(visitor, [start + (n + 1) / 101 for n in range(100)], pause=0)
                 memory = psutil.Process(server.pid).memory_info().rss

@@ -20,25 +20,39 @@ from tornado.websocket import websocket_connect
 PLOT = "[...Bokeh.index.all_views()].find(view => view.model.name == name && view.frame)?.model"
 
 
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def running(command, url, **options):
+    """The process of a server of ours, once it answers at `url`."""
+    server = subprocess.Popen(command, **options)
+    try:
+        for _ in range(600):
+            with suppress(OSError), urlopen(url):
+                break
+            time.sleep(0.2)
+        yield server
+    finally:
+        server.terminate()  # JupyterLab then ends its kernels
+        with suppress(subprocess.TimeoutExpired):
+            server.wait(5)
+        server.kill()
+
+
 @contextmanager
 def served():
     """`panel serve app.py` on a free port: its URL and process."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    app, address = Path(__file__).parents[1] / "app.py", f"127.0.0.1:{port}"
+    port = free_port()
+    address = f"127.0.0.1:{port}"
+    url = f"http://{address}/app"
+    command = [sys.executable, "-m", "panel", "serve", Path(__file__).parents[1] / "app.py"]
     flags = ["--port", str(port), "--address", "127.0.0.1", "--allow-websocket-origin", address]
-    server = subprocess.Popen(
-        [sys.executable, "-m", "panel", "serve", app, *flags, "--log-level", "warning"]
-    )
-    try:
-        for _ in range(600):
-            with suppress(OSError), urlopen(f"http://{address}/app"):
-                break
-            time.sleep(0.2)
-        yield f"http://{address}/app", server
-    finally:
-        server.kill()
+    with running([*command, *flags, "--log-level", "warning"], url) as server:
+        yield url, server
 
 
 async def connect(url, drawing=0):
@@ -176,10 +190,15 @@ class Visitor:
         self.field(label).select_option(label=option)
 
     def press(self, label):
-        self.page.get_by_role("button", name=label, exact=True).click()
+        """A button, or a choice that looks like one."""
+        button, radio, box = (
+            self.page.get_by_role(role, name=label, exact=True)
+            for role in ("button", "radio", "checkbox")
+        )
+        button.or_(radio).or_(box).click()
 
     def pick(self, atom):
-        return self.page.locator(".periodic").get_by_role("button", name=atom, exact=True)
+        return self.page.get_by_role("radio", name=atom, exact=True)
 
     def download(self, figure, kind, suffix):
         self.choose("Export", figure)

@@ -3,12 +3,13 @@ import re
 from html.parser import HTMLParser
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.mathtext import MathTextParser
 
 import xcviz
-from xcviz.drawing.text import to_bokeh, to_html, to_latex, to_matplotlib, typeset
+from xcviz.drawing.text import scientific, to_bokeh, to_html, to_latex, to_matplotlib, typeset
 
 PIECES = [*"$\\{}_^<>&%#\"'[( a", "$$", r"\mathrm{", "<img src=x>", r"\input{x}"]
 USERS_TEXT = st.lists(st.sampled_from(PIECES), max_size=12).map("".join)
@@ -61,3 +62,11 @@ def test_words_stay_words_in_latex_and_bokeh(words):
 def test_matplotlib_draws_one_glyph_for_each_character(words):
     parsed = MathTextParser("path").parse(to_matplotlib(between_formulas(words)))
     assert len(parsed.glyphs) == len(words) + 2
+
+
+@pytest.mark.parametrize(
+    ("number", "text"),
+    [(0.025, "0.025"), (5e-5, "5 × 10⁻⁵"), (9.9999e-5, "10⁻⁴"), (-1.5e-10, "−1.5 × 10⁻¹⁰")],
+)
+def test_small_numbers_are_written_with_powers_of_ten(number, text):
+    assert scientific(number) == text

@@ -48,7 +48,7 @@ def test_a_plot_that_is_ready_while_the_page_is_loading_arrives(url):
         return await hears(await connect(f"{url}?atom=F", drawing=4), r" of (\w+)[^{]*a cliff")
 
     with ThreadPoolExecutor(1) as pool:  # Playwright has this thread's event loop
-        assert pool.submit(asyncio.run, visit()).result()[1] == "F"
+        assert pool.submit(asyncio.run, visit()).result()[1] == "fluorine"
 
 
 def test_a_click_on_the_surface_sets_n_and_a_rotation_does_not(visit):
@@ -107,8 +107,8 @@ def test_lambda_points_the_slider_and_play(visit):
     error = float(xcviz.invert("Li", lam=5e-4).density_error)
     visitor.page.mouse.click(*visitor.place("lambda-error", 5e-4, error))
     visitor.shows("lambda", "chosen λ", potential("Li", 3, "orbital-averaged", None, 5e-4))
-    track = visitor.page.locator(".electrons-slider .noUi-base").bounding_box()
-    visitor.page.mouse.click(track["x"] + track["width"] * 2.03 / 4, track["y"] + 2)
+    track = visitor.page.get_by_role("slider", name="Electron count").bounding_box()
+    visitor.page.mouse.click(track["x"] + track["width"] * 2.03 / 4, track["y"] + 8)
     visitor.reaches(electrons="2.0")
     visitor.press("Play")
     visitor.until(lambda: float(visitor.state["electrons"]) >= 2.1)
@@ -303,7 +303,7 @@ def test_one_control_switches_spin_on_in_the_correlation_view(visit):
         xcviz.invert("Li", method="finite-element", split=True, spin=spin) for spin in (False, True)
     )
     visitor.shows("correlation", "exact", restricted.v_c.values)
-    visitor.page.get_by_text("A potential for each spin").click()
+    visitor.press("A potential for each spin")
     visitor.reaches(spin="True")
     visitor.shows("exchange", "exact ↓", by_spin.v_x.sel(spin="down").values)
 

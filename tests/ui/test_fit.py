@@ -1,14 +1,9 @@
 import os
-import socket
-import subprocess
 import sys
-import time
-from contextlib import suppress
-from urllib.request import urlopen
 
 import nbformat
 import pytest
-from browsing import Visitor
+from browsing import Visitor, free_port, running
 
 import xcviz
 
@@ -26,22 +21,27 @@ def test_the_page_fits_any_window(browser, url):
     visitor = Visitor(browser.new_context(), url)
     page = visitor.page
     page.get_by_text("Download", exact=True).wait_for()
-    plots(page, 5)
+    plots(page, 6)
+    heights = {}
     for width in (420, 900, 1440, 2560):
         page.set_viewport_size({"width": width, "height": 900})
 
         def fits(width=width):
-            edges = plots(page, 5)
+            edges = plots(page, 6)
             wide_enough = all(right - left >= 300 for left, right in edges)
             return wide_enough and 0.9 * width < max(right for _, right in edges) <= width
 
         visitor.until(fits, 30)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert visitor.field("Electrons N").is_visible() == (width > 1100)
+        frame = page.locator(".figure-potential .frame").bounding_box()
+        legend = page.locator(".figure-potential .legend").bounding_box()
+        assert legend["y"] >= frame["y"] + frame["height"]
+        heights[width] = frame["height"]
+    assert heights[2560] > 1.4 * heights[1440]
     page.set_viewport_size({"width": 420, "height": 900})
     visitor.press("Atom, electrons and other settings")
-    visitor.pick("Ne").click(trial=True)
-    visitor.pick("Ne").press("Enter")
+    visitor.pick("Ne").click()
     visitor.reaches(atom="Ne")
     page.context.close()
 
@@ -52,9 +52,7 @@ def laboratory(tmp_path):
     cell = nbformat.v4.new_code_cell("import xcviz\nxcviz.dashboard()")
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), tmp_path / "a.ipynb")
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     flags = [
         "--no-browser",
         "--allow-root",
@@ -69,17 +67,10 @@ def laboratory(tmp_path):
     ]
     flags += ["--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"]
     folders = dict.fromkeys(("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR"), str(tmp_path / "jupyter"))
-    server = subprocess.Popen(
-        [sys.executable, "-m", "jupyterlab", *flags], cwd=tmp_path, env=os.environ | folders
-    )
     address = f"http://127.0.0.1:{port}"
-    for _ in range(300):
-        with suppress(OSError), urlopen(f"{address}/api"):
-            break
-        time.sleep(0.2)
-    yield f"{address}/lab/tree/a.ipynb?token=test"
-    server.terminate()
-    server.wait()
+    command = [sys.executable, "-m", "jupyterlab", *flags]
+    with running(command, f"{address}/api", cwd=tmp_path, env=os.environ | folders):
+        yield f"{address}/lab/tree/a.ipynb?token=test"
 
 
 def test_the_dashboard_fits_a_jupyterlab_cell(browser, laboratory):
@@ -90,11 +81,17 @@ def test_the_dashboard_fits_a_jupyterlab_cell(browser, laboratory):
     page.get_by_text("| Idle").wait_for()
     page.locator(".jp-Cell .cm-content").first.click()
     page.keyboard.press("Control+Enter")
-    edges = plots(page, 5)
+    edges = plots(page, 6)
     output = page.locator(".jp-OutputArea-output").last
     cell = output.bounding_box()
     assert all(right - left >= 300 and right <= cell["x"] + cell["width"] for left, right in edges)
     assert output.evaluate("box => box.scrollWidth <= box.clientWidth")
+    page.get_by_role("checkbox", name="Atom, electrons and other settings").click()
+    page.get_by_role("radio", name="Li", exact=True).click()
+    page.get_by_text("Potential of lithium").wait_for()
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Download").click()
+    assert download.value.suggested_filename == "surface-Li-N3.svg"
     page.close()
 
 

@@ -1,5 +1,6 @@
 """What a figure shows, apart from how it is drawn."""
 
+import json
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ from xcviz.drawing.text import Label, superscript
 from xcviz.radial.grid import Array
 from xcviz.radial.lazy import cached_property
 from xcviz.radial.units import BOHR, HARTREE
+from xcviz.storage.netcdf import FORMAT_VERSION
 
 Limits = tuple[float, float]
 INK = "ink"  # the theme's text colour
@@ -67,6 +69,7 @@ class Series:
 
     Points take their colour from `shade` if there is one; those with `lasso` are linked by index.
     Cells are shaded points on a rectangular mesh, each drawn out to its neighbours.
+    Texts start at their points, or end there if `align` is right.
     A series that is not `essential` does not widen the axes.
     """
 
@@ -82,6 +85,8 @@ class Series:
     resolved_from: float = 0.0
     shade: Array | None = None
     texts: tuple[str, ...] = ()
+    align: Literal["left", "right"] = "left"
+    spin: str = ""
     legend: bool = True
     lasso: bool = False
     essential: bool = True
@@ -105,7 +110,6 @@ class Chart:
     series: list[Series]
     caption: Label = ""
     shade: Axis | None = None
-    legend: str = "bottom_right"
     marked: tuple[int, ...] = ()
     provenance: dict[str, Any] = field(default_factory=dict)
 
@@ -213,3 +217,8 @@ class Table:
 
 
 Picture = Chart | Surface | Table
+
+
+def provenance_json(picture: Picture) -> str:
+    """For the metadata of an image or a page."""
+    return json.dumps({**picture.provenance, "format_version": FORMAT_VERSION}, default=str)

@@ -4,16 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xcviz.drawing.chart import GREY, INK, Axis, Chart, Series, Surface
+from xcviz.drawing.chart import GREY, INK, Axis, Chart, Limits, Series, Surface
 from xcviz.radial.grid import Array
 
 COLOUR_MAP = "viridis"
 DIVERGING_MAP = "coolwarm"
 RATIO_TICKS = [0.5, 0.7, 1, 1.4, 2]  # of a diverging colour bar
-_CORNERS = ("bottom_right", "top_right", "top_left", "bottom_left")
-# The parts of a plot's width and height that a legend takes: in all, and for each of its rows.
-_LEGEND_WIDTH = 0.33
-_LEGEND_ROW = 0.08
 
 
 def ink(dark: bool) -> str:
@@ -63,24 +59,6 @@ def _cells(series: Series) -> Layer:
     return Layer("cells", series, GREY, {name: values[shown] for name, values in columns.items()})
 
 
-def legend_corner(chart: Chart) -> str:
-    """The chart's own choice, unless another corner hides fewer points."""
-    places = []
-    for name, axis, limits in zip("xy", (chart.x, chart.y), chart.limits, strict=True):
-        values = np.concatenate([limits, *(getattr(series, name) for series in chart.series)])
-        values = np.log(np.where(values > 0, values, np.nan)) if axis.log else values
-        places.append((values[2:] - values[0]) / (values[1] - values[0]))
-    across, up = places
-    height = _LEGEND_ROW * min(7, sum(series.legend for series in chart.series))
-
-    def hidden(corner: str) -> int:
-        x = across if corner.endswith("left") else 1 - across
-        y = up if corner.startswith("bottom") else 1 - up
-        return int(np.count_nonzero((x >= 0) & (x < _LEGEND_WIDTH) & (y >= 0) & (y < height)))
-
-    return min((chart.legend, *_CORNERS), key=hidden)
-
-
 def layers(chart: Chart, dark: bool = False) -> list[Layer]:
     """Bands lie beneath all else. Where it is not resolved, a line turns dotted and faint."""
     bands = []
@@ -113,8 +91,17 @@ def layers(chart: Chart, dark: bool = False) -> list[Layer]:
     return bands + marks
 
 
+def _last_within(x: Array, z: Array, start: float, limits: Limits) -> float:
+    """The last x, from `start` on, before z leaves its limits."""
+    has_left = (x > start) & ((z < limits[0]) | (z > limits[1]))
+    return max(start, x[np.argmax(has_left) - 1]) if has_left.any() else x[-1]
+
+
 def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:
-    """(resolved, x, N, z) for two sheets an interval; x is log10 r on a logarithmic axis."""
+    """(resolved, x, N, z) for two sheets an interval; x is log10 r on a logarithmic axis.
+
+    What is not resolved ends where it leaves the axis, since a clipped top would look real.
+    """
     assert surface.x.limits is not None and surface.z.limits is not None
     place = np.log10 if surface.x.log else np.asarray
     low, high = place(surface.x.limits)
@@ -123,9 +110,13 @@ def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:
     for upper in np.unique(np.ceil(surface.electrons)):
         rows = np.flatnonzero(np.ceil(surface.electrons) == upper)
         edge = place(np.clip(surface.resolved[rows], *surface.x.limits))
+        ends = [
+            min(high, _last_within(x, v_xc, start, surface.z.limits))
+            for v_xc, start in zip(surface.v_xc[rows], edge, strict=True)
+        ]
         for resolved, mesh in (
             (True, np.linspace(low, edge, 40).T),
-            (False, np.linspace(edge, high, 10).T),
+            (False, np.linspace(edge, ends, 10).T),
         ):
             lines = zip(mesh, surface.v_xc[rows], strict=True)
             z = np.clip([np.interp(line, x, v_xc) for line, v_xc in lines], *surface.z.limits)

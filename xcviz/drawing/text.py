@@ -39,7 +39,7 @@ _LATEX = {
     "±": r"$\pm$",
     "λ": r"$\lambda$",
 }
-_SUPERSCRIPTS = str.maketrans("−1234", "⁻¹²³⁴")
+_SUPERSCRIPTS = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,15 @@ def superscript(power: int) -> Text:
 def signed(number: float, style: str) -> str:
     """With a minus sign in place of the hyphen."""
     return format(number, style).replace("-", "−")
+
+
+def scientific(number: float, digits: int = 3) -> str:
+    """0.025 as it stands, but 5 × 10⁻⁵ and 10⁻⁴."""
+    if number == 0 or abs(number) >= 1e-3:
+        return signed(number, f".{digits}g")
+    mantissa, exponent = f"{number:.{digits - 1}e}".split("e")
+    power = "10" + signed(int(exponent), "d").translate(_SUPERSCRIPTS)
+    return power if float(mantissa) == 1 else f"{signed(float(mantissa), 'g')} × {power}"
 
 
 def _render(label: Label, words: Callable[[str], str], formula: Callable[[str], str]) -> str:

@@ -16,7 +16,7 @@ from bokeh.document import Document
 from bokeh.palettes import Viridis256, interp_palette
 
 from xcviz.drawing.chart import GREY, Axis, Chart
-from xcviz.drawing.layers import RATIO_TICKS, Layer, ink, layers, legend_corner
+from xcviz.drawing.layers import RATIO_TICKS, Layer, ink, layers
 from xcviz.radial.grid import Array
 from xcviz.radial.lazy import shared
 
@@ -195,7 +195,7 @@ def _filling(layer: Layer, chart: Chart) -> dict[str, Any]:
     styles: dict[str, dict[str, Any]] = {
         "band": {"fill_color": colour, "fill_alpha": layer.alpha},
         "cells": {},
-        "text": {"text_color": colour},
+        "text": {"text_color": colour, "text_align": layer.series.align},
         "line": {"line_color": colour, "line_alpha": layer.alpha, "line_width": width},
         "points": {"size": 4 * width}
         | ({} if "shade" in layer.columns else {"fill_color": colour}),
@@ -219,17 +219,14 @@ def _swatch(layer: Layer) -> str:
     )
 
 
-def _legend(chart: Chart, drawn: list[Layer]) -> str:
+def _legend(drawn: list[Layer]) -> str:
     """As HTML, since Bokeh builds its own legend anew at each change of the numbers."""
     items = "".join(
         f'<div><svg width="20" height="10">{_swatch(layer)}</svg>{html.escape(layer.label)}</div>'
         for layer in drawn
         if layer.label
     )
-    place = legend_corner(chart).replace("_", " ")
-    if any("\n" in label for _, label in chart.x.ticks):
-        place += " raised"
-    return items and f'<div class="legend {place}">{items}</div>'
+    return items and f'<div class="legend">{items}</div>'
 
 
 def drawing(chart: Chart, dark: bool, name: str) -> tuple[str, dict[str, Any], str]:
@@ -247,4 +244,4 @@ def drawing(chart: Chart, dark: bool, name: str) -> tuple[str, dict[str, Any], s
         "limits": chart.limits,
         "shade": chart.shade and chart.shade.limits,
     }
-    return blank, filling, _legend(chart, drawn)
+    return blank, filling, _legend(drawn)

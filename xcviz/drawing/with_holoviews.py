@@ -6,8 +6,13 @@ import holoviews as hv
 import holoviews.plotting.bokeh  # noqa: F401  (registers the backend)
 
 from xcviz.drawing.chart import Axis, Chart
-from xcviz.drawing.layers import Layer, colour_map, layers, legend_corner
+from xcviz.drawing.layers import Layer, colour_map, layers
 from xcviz.drawing.text import to_bokeh
+
+# In pixels. The legend stands beside the plot, where it can cover nothing.
+_WIDTH = 480
+_HEIGHT = 360
+_LEGEND_WIDTH = 140
 
 
 def _dimension(axis: Axis) -> hv.Dimension:
@@ -34,7 +39,8 @@ def _element(chart: Chart, layer: Layer) -> tuple[hv.Element, dict[str, Any]]:
     if layer.kind == "band":
         return hv.Area(data, x, [y, "upper"]), style | {"line_alpha": 0}
     if layer.kind == "text":
-        return hv.Labels(data, [x, y], "text"), {"text_font_size": "11px", "text_align": "left"}
+        style = {"text_font_size": "11px", "text_align": series.align, "text_color": layer.colour}
+        return hv.Labels(data, [x, y], "text"), style
     if layer.kind == "line":
         return hv.Curve(data, x, y, label=to_bokeh(layer.label)), style | {
             "line_width": series.width,
@@ -55,12 +61,15 @@ def _element(chart: Chart, layer: Layer) -> tuple[hv.Element, dict[str, Any]]:
 def to_holoviews(chart: Chart) -> hv.Overlay:
     """Each element carries the plot options, since composing drops those of an overlay."""
     x, y = chart.limits
+    drawn = layers(chart)
+    width = _WIDTH + (_LEGEND_WIDTH if any(layer.label for layer in drawn) else 0)
     frame: dict[str, Any] = {"logx": chart.x.log, "logy": chart.y.log, "xlim": x}
     frame |= {"ylim": (min(y), max(y)), "invert_yaxis": chart.y.downwards}
-    frame |= {"show_grid": True, "title": to_bokeh(chart.title), "width": 480, "height": 360}
+    frame |= {"show_grid": True, "title": to_bokeh(chart.title), "width": width, "height": _HEIGHT}
     frame |= {"xticks": list(chart.x.ticks)} if chart.x.ticks else {}
+    frame |= {"yticks": list(chart.y.ticks)} if chart.y.ticks else {}
     elements = []
-    for layer in layers(chart):
+    for layer in drawn:
         element, style = _element(chart, layer)
         elements.append(element.opts(backend="bokeh", **frame, **style))
-    return hv.Overlay(elements).opts(backend="bokeh", legend_position=legend_corner(chart))
+    return hv.Overlay(elements).opts(backend="bokeh", legend_position="right")

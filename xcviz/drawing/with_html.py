@@ -1,11 +1,9 @@
 """A figure as one interactive page that needs no network."""
 
 import html
-import json
 
-from xcviz.drawing.chart import Chart, Picture, Surface, Table
+from xcviz.drawing.chart import Chart, Picture, Surface, Table, provenance_json
 from xcviz.drawing.text import to_html, to_plain
-from xcviz.storage.netcdf import FORMAT_VERSION
 
 _STYLE = """
 body { font: 15px Helvetica, Arial, sans-serif; max-width: 960px; margin: 20px auto; }
@@ -42,7 +40,8 @@ def _chart(chart: Chart) -> str:
 
     plot = hv.render(to_holoviews(chart), backend="bokeh")
     plot.update(title=None, sizing_mode="stretch_width", width=None, height=_HEIGHT)
-    plot.legend.click_policy = "hide"
+    for legend in plot.legend:
+        legend.click_policy = "hide"
     library = Resources("inline", components=["bokeh", "bokeh-gl"]).render_js()
     return library + "".join(reversed(components(plot)))
 
@@ -61,7 +60,7 @@ def render(picture: Picture) -> bytes:
         body = table_markup(picture)
     else:
         body = _chart(picture) if isinstance(picture, Chart) else _surface(picture)
-    provenance = json.dumps({**picture.provenance, "format_version": FORMAT_VERSION}, default=str)
+    provenance = provenance_json(picture)
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width">'

@@ -1,17 +1,18 @@
 """Charts and surfaces as SVG, PDF or PNG, through Matplotlib and with no browser."""
 
 import io
-import json
+import math
 import threading
 from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from xcviz.drawing.chart import GREY, Chart, Surface
+from xcviz.drawing.chart import GREY, Axis, Chart, Surface, provenance_json
 from xcviz.drawing.layers import (
     COLOUR_MAP,
     RATIO_TICKS,
@@ -23,7 +24,6 @@ from xcviz.drawing.layers import (
     sheets,
 )
 from xcviz.drawing.text import to_matplotlib
-from xcviz.storage.netcdf import FORMAT_VERSION
 
 _STYLE: Any = {
     "font.size": 9,
@@ -33,6 +33,10 @@ _STYLE: Any = {
     "ytick.direction": "in",
 }
 _FEW_NAMES = 15  # with more, a figure takes two columns
+# In inches: an entry's line with the space around it, one letter, and one row.
+_LEGEND_HANDLE = 0.42
+_LEGEND_LETTER = 0.06
+_LEGEND_ROW = 0.17
 _LOCK = threading.Lock()  # Matplotlib's settings and its formula parser are global
 
 
@@ -49,71 +53,73 @@ def _cells(chart: Chart, layer: Layer) -> PolyCollection:
     return PolyCollection(list(corners), array=shade, **style, **_colour_scale(chart))
 
 
+def _draw_layer(axes: Axes, chart: Chart, layer: Layer) -> Any:
+    """Returns what stands for a line or for points in the legend."""
+    x = layer.columns["x"]
+    y = layer.columns["y"]
+    series = layer.series
+    style: dict[str, Any] = {"color": layer.colour, "alpha": layer.alpha}
+    if layer.kind == "band":
+        return axes.fill_between(x, y, layer.columns["upper"], linewidth=0, **style)
+    if layer.kind == "cells":
+        return axes.add_collection(_cells(chart, layer))
+    if layer.kind == "text":
+        style |= {"fontsize": 8, "ha": series.align, "va": "center_baseline", "clip_on": True}
+        places = zip(x, y, series.texts, strict=True)
+        return [axes.text(*place, parse_math=False, **style) for place in places]
+    if layer.kind == "line":
+        style |= {"linestyle": layer.dash, "linewidth": 0.65 * series.width}
+        return axes.plot(x, y, **style)[0]
+    if chart.shade:
+        style = {"c": series.shade} | _colour_scale(chart)
+    if series.lasso and chart.marked:
+        style["alpha"] = np.where(np.isin(np.arange(len(x)), chart.marked), 1.0, 0.08)
+    return axes.scatter(x, y, s=(2.4 * series.width) ** 2, linewidths=0, zorder=3, **style)
+
+
+def _draw_frame(axes: Axes, chart: Chart) -> None:
+    axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
+    for drawn, axis in ((axes.xaxis, chart.x), (axes.yaxis, chart.y)):
+        drawn.set_label_text(to_matplotlib(axis.label))
+        if axis.ticks:
+            drawn.set_ticks(*zip(*axis.ticks, strict=True))
+            drawn.set_ticks([], minor=True)
+    x_limits, y_limits = chart.limits
+    axes.set(xlim=x_limits, ylim=y_limits)  # after the ticks, which widen an axis to hold them all
+    axes.set_title(to_matplotlib(chart.title), fontsize=9, loc="left")
+
+
+def _draw_colour_bar(figure: Figure, axes: Axes, shade: Axis) -> None:
+    bar = figure.colorbar(axes.collections[-1], label=to_matplotlib(shade.label))
+    bar.set_alpha(1)
+    if shade.diverging:
+        bar.set_ticks(RATIO_TICKS, labels=[f"{tick:g}" for tick in RATIO_TICKS])
+        bar.minorticks_off()
+
+
+def _draw_legend(figure: Figure, entries: list[tuple[Any, str]]) -> None:
+    """Beneath the plot, where it covers nothing. The figure grows to make room for it."""
+    handles, labels = zip(*entries, strict=True)
+    width, height = figure.get_size_inches()
+    column_width = _LEGEND_HANDLE + _LEGEND_LETTER * max(map(len, labels))
+    columns = min(len(labels), max(1, int(width / column_width)))
+    style: dict[str, Any] = {"fontsize": 7.5, "frameon": False, "columnspacing": 1.2}
+    legend = figure.legend(handles, labels, loc="outside lower center", ncols=columns, **style)
+    figure.set_size_inches(width, height + _LEGEND_ROW * math.ceil(len(labels) / columns))
+    for handle in filter(None, legend.legend_handles):
+        handle.set_alpha(1)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
 def _draw_chart(figure: Figure, chart: Chart) -> None:
     axes = figure.add_subplot()
-    handles = []
-    for layer in layers(chart):
-        x = layer.columns["x"]
-        y = layer.columns["y"]
-        series = layer.series
-        if layer.kind == "band":
-            axes.fill_between(
-                x, y, layer.columns["upper"], color=layer.colour, alpha=layer.alpha, linewidth=0
-            )
-        elif layer.kind == "cells":
-            axes.add_collection(_cells(chart, layer))
-        elif layer.kind == "text":
-            for place in zip(x, y, series.texts, strict=True):
-                axes.text(
-                    *place,
-                    color=layer.colour,
-                    fontsize=8,
-                    va="center",
-                    parse_math=False,
-                    clip_on=True,
-                )
-        elif layer.kind == "line":
-            style = {
-                "linestyle": layer.dash,
-                "linewidth": 0.65 * series.width,
-                "alpha": layer.alpha,
-            }
-            handles.append((axes.plot(x, y, color=layer.colour, **style)[0], layer.label))  # type: ignore[arg-type]
-        else:
-            colours: dict[str, Any] = {"color": layer.colour}
-            if chart.shade:
-                colours = {"c": series.shade} | _colour_scale(chart)
-            if series.lasso and chart.marked:
-                colours["alpha"] = np.where(np.isin(np.arange(len(x)), chart.marked), 1.0, 0.08)
-            points = axes.scatter(
-                x, y, s=(2.4 * series.width) ** 2, linewidths=0, zorder=3, **colours
-            )
-            handles.append((points, layer.label))  # type: ignore[arg-type]
+    entries = [(_draw_layer(axes, chart, layer), layer.label) for layer in layers(chart)]
     if chart.shade:
-        bar = figure.colorbar(axes.collections[-1], label=to_matplotlib(chart.shade.label))
-        bar.set_alpha(1)
-        if chart.shade.diverging:
-            bar.set_ticks(RATIO_TICKS, labels=[f"{tick:g}" for tick in RATIO_TICKS])
-            bar.minorticks_off()
-    x_limits, y_limits = chart.limits
-    axes.set(xscale="log" if chart.x.log else "linear", yscale="log" if chart.y.log else "linear")
-    axes.set(xlim=x_limits, ylim=y_limits)
-    axes.set(xlabel=to_matplotlib(chart.x.label), ylabel=to_matplotlib(chart.y.label))
-    axes.set_title(to_matplotlib(chart.title), fontsize=9, loc="left")
-    if chart.x.ticks:
-        axes.set_xticks(*zip(*chart.x.ticks, strict=True))
-    if chart.y.ticks:
-        axes.set_yticks(*zip(*chart.y.ticks, strict=True))
-        axes.tick_params("y", which="minor", labelleft=False)
-        axes.set_ylim(y_limits)  # setting ticks widens the axis to hold them all
-    if named := [(handle, label) for handle, label in handles if label]:
-        legend = axes.legend(
-            *zip(*named, strict=True), fontsize=7.5, frameon=False, ncols=1 + (len(named) - 1) // 7
-        )
-        for handle in filter(None, legend.legend_handles):
-            handle.set_alpha(1)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        _draw_colour_bar(figure, axes, chart.shade)
+    _draw_frame(axes, chart)
+    if named := [(handle, label) for handle, label in entries if label]:
+        _draw_legend(figure, named)
 
 
 def _draw_surface(figure: Figure, surface: Surface) -> None:
@@ -144,7 +150,7 @@ def _draw_surface(figure: Figure, surface: Surface) -> None:
 
 def render(picture: Chart | Surface, kind: str) -> bytes:
     """A single-column figure, with the provenance in its metadata; a PNG has 600 dpi."""
-    provenance = json.dumps({**picture.provenance, "format_version": FORMAT_VERSION}, default=str)
+    provenance = provenance_json(picture)
     stream = io.BytesIO()
     with _LOCK, matplotlib.rc_context(_STYLE):
         if isinstance(picture, Surface):

@@ -37,6 +37,7 @@ def _mesh(surface: Surface, resolved: bool) -> dict[str, Any]:
         triangles += [[a, b, c], [a, c, d]]
         used += corner.size
     x, y, z = np.hstack(points)
+    quantity = to_html(surface.z.symbol)
     colours = {
         "intensity": z.round(3).tolist(),
         "colorscale": "Viridis",
@@ -53,7 +54,7 @@ def _mesh(surface: Surface, resolved: bool) -> dict[str, Any]:
         **(colours if resolved else {"color": "#aab0b8"}),
         "showscale": False,
         "lighting": {"ambient": 0.75, "diffuse": 0.5, "specular": 0.05},
-        "hovertemplate": "N = %{y:.3f}<br>v<sub>xc</sub> = %{z:.3f}<extra></extra>",
+        "hovertemplate": f"N = %{{y:.3f}}<br>{quantity} = %{{z:.3f}}<extra></extra>",
     }
 
 
@@ -90,10 +91,10 @@ def to_plotly(surface: Surface, dark: bool = False) -> dict[str, Any]:
         "yaxis": axis(typeset("$N$"), nticks=6),
         "zaxis": axis(surface.z.label, range=[low, high], tickvals=heights),
         "aspectmode": "manual",
-        "aspectratio": {"x": 1.0, "y": 1.1, "z": 0.72},
+        "aspectratio": {"x": 1.0, "y": 1.1, "z": 0.8},
         "camera": {
             "eye": dict(zip("xyz", surface.eye, strict=True)),
-            "center": {"x": 0, "y": 0, "z": -0.16},
+            "center": {"x": 0, "y": 0, "z": -0.2},
         },
     }
     layout = {

@@ -7,12 +7,13 @@ import numpy as np
 from xcviz import api
 from xcviz.atlas import published, references
 from xcviz.drawing.chart import INK, Axis, Chart, Series, Table
-from xcviz.drawing.text import typeset
+from xcviz.drawing.text import scientific, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import PATH, POINT, Figure, Row, View
 from xcviz.figures.selection import Selection
 from xcviz.figures.tables import atom_table, energy_column, number_column, scalars
 from xcviz.inversion.methods import ORBITAL_AVERAGED
+from xcviz.radial.elements import element_name
 from xcviz.storage import netcdf
 
 _PAPER = f" Paper: {published.SOURCE}."
@@ -105,13 +106,12 @@ def density_difference(selection: Selection) -> Chart:
         for atom in atoms
     ]
     return Chart(
-        f"What the orbitals miss in {', '.join(atom.element for atom in atoms)}",
+        f"What the orbitals miss in {common.species(*atoms)}",
         common.radius(max(atom.Z for atom in atoms), selection.log),
         Axis("density_difference", typeset(r"$\rho_\mathrm{CI} - \rho_\mathrm{KS}$"), length=-3),
         series,
-        f"For {selection.atom} its absolute value integrates to "
-        f"{float(atoms[0].density_error):.1e} per electron.",
-        legend="top_right",
+        f"For {common.species(atoms[0])}, its absolute value integrates to "
+        f"{scientific(float(atoms[0].density_error), 2)} per electron.",
         provenance=common.provenance(atoms[0]),
     )
 
@@ -130,7 +130,7 @@ def round_trip(selection: Selection) -> Chart:
     series.append(Series(f"{trip.functional} derivative", r, derivative, INK, width=1.2))
     depth = float(np.interp(0.06 / selection.charge, r, trip.v_xc.values))
     return Chart(
-        f"Round trip for {trip.element}",
+        f"Round trip for {element_name(selection.charge)}",
         common.radius(selection.charge, selection.log),
         replace(common.V_XC, limits=(1.25 * depth, -0.08 * depth)),
         series,

@@ -11,7 +11,7 @@ from xcviz.drawing.chart import GREY, INK, Axis, Series
 from xcviz.drawing.text import typeset
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
-from xcviz.radial.elements import species_name, symbol
+from xcviz.radial.elements import element_name, species_name, symbol
 from xcviz.radial.grid import Array
 from xcviz.radial.shells import interval
 from xcviz.radial.variables import Values
@@ -37,6 +37,7 @@ _FUNCTIONAL_COLOURS = (VERMILION, "#2CA02C", "#17BECF", PURPLE, "#8C564B", "#3B4
 _CONFUSABLE = 70  # two colours closer than this, in RGB from 0 to 255
 _ARROWS = {"up": "↑", "down": "↓"}
 _LONGEST_FILE_LABEL = 40
+SURFACE_EXTENT = 15.0  # bohr
 FAINTEST_DENSITY = 1e-9  # below it a gradient correction is rounding noise
 
 
@@ -69,11 +70,23 @@ def radius(charge: int, log: bool, far: float = 30.0) -> Axis:
     return Axis("r", typeset("$r$"), length=1, log=log, limits=limits)
 
 
+def _ion(result: xr.Dataset) -> tuple[int, float]:
+    return result.attrs["Z"], float(Values(result)["electrons"])
+
+
+def species_label(result: xr.Dataset) -> str:
+    return species_name(*_ion(result))
+
+
 def species(*results: xr.Dataset) -> str:
-    names = [(result.attrs["Z"], float(Values(result)["electrons"])) for result in results]
-    if len(names) > 1 and not all(electrons.is_integer() for _, electrons in names):
-        return ", ".join(symbol(charge) for charge, _ in names)  # the legend has the counts
-    return ", ".join(species_name(*name) for name in names)
+    """For a title. A lone neutral atom has its full name, since N is also the electron count."""
+    ions = [_ion(result) for result in results]
+    charge, electrons = ions[0]
+    if len(ions) == 1 and electrons == charge:
+        return element_name(charge)
+    if len(ions) > 1 and not all(count.is_integer() for _, count in ions):
+        return ", ".join(symbol(charge) for charge, _ in ions)  # the legend has the counts
+    return ", ".join(species_name(*ion) for ion in ions)
 
 
 def file_label(result: xr.Dataset) -> str:
@@ -106,7 +119,7 @@ def spin_series(result: xr.Dataset, label: str, name: str = "v_xc", **style: Any
     series = []
     for spin, own in each_spin(result).items():
         curve = potential_series(own, with_spin(label, spin), name=name, **style)
-        series.append(replace(curve, dash="dashed") if spin == "down" else curve)
+        series.append(replace(curve, spin=spin, dash="dashed" if spin == "down" else curve.dash))
     return series
 
 
@@ -136,6 +149,7 @@ def functional_series(
             colour,
             dash="dashed" if spin == "down" else "solid",
             width=1.2,
+            spin=spin,
         )
         for functional, colour in zip(functionals, functional_colours(exact.Z), strict=False)
         if name in functional

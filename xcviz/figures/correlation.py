@@ -15,13 +15,13 @@ from xcviz.figures.selection import Selection
 from xcviz.figures.tables import atom_table, energy_column, scalars
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import Extras
+from xcviz.radial.elements import element_name
 
 _AXES = {
     "v_x": Axis("v_x", typeset(r"$v_\mathrm{x}$"), energy=1),
     "v_c": Axis("v_c", typeset(r"$v_\mathrm{c}$"), energy=1),
 }
 _WORDS = {"v_x": "Exchange", "v_c": "Correlation"}
-_SURFACE_EXTENT = 15.0  # bohr
 
 
 def _functional(selection: Selection, electrons: float | None = None) -> xr.Dataset:
@@ -80,8 +80,8 @@ def surface(selection: Selection) -> Surface:
     ]
     limits = (min(resolved.min(), -0.01), max(resolved.max(), 0.01))
     return Surface(
-        typeset(r"$v_\mathrm{c}(r, N)$ of ") + rows.element + ", spin up" * selection.spin,
-        common.radius(rows.Z, selection.log, far=_SURFACE_EXTENT),
+        typeset(r"$v_\mathrm{c}(r, N)$ of ") + element_name(rows.Z) + ", spin up" * selection.spin,
+        common.radius(rows.Z, selection.log, far=common.SURFACE_EXTENT),
         replace(_AXES["v_c"], limits=limits),
         r,
         rows.electrons.values,
@@ -112,7 +112,6 @@ def energy_density(selection: Selection) -> Chart:
         Axis("4pi_r2_e_c", typeset(r"$4\pi r^2 e_\mathrm{c}$"), energy=1, length=-1),
         series,
         caption + ". Only the integrals need agree.",
-        legend="bottom_left",
         provenance=common.provenance(path),
     )
 

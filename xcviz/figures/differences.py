@@ -12,6 +12,9 @@ from xcviz.figures import common
 # In bohr times Z. Inside it a GGA's potential diverges, which must not set the scale.
 _CORE = 0.3
 _SHOWN_PART = 0.9  # of a curve's points lie within the axis
+_MARGIN = 1.5  # the axis reaches this many times as far
+_LEAST_REACH = 1e-5  # hartree; one electron's potential is exact, and has no band
+_MOST_BANDS = 12  # a magnified axis reaches no further than this many times the band
 
 
 def _less(series: Series, exact: Series) -> Series:
@@ -30,17 +33,25 @@ def _reach(series: Series, charge: int) -> float:
 def differences(
     title: str, y: Axis, result: xr.Dataset, name: str, others: Sequence[Series], log: bool
 ) -> Chart:
-    """With two spins, a curve of spin down is set against the exact one of that spin."""
+    """Each curve less the exact one of its spin. A curve with no spin is set against spin up."""
     exact = common.spin_series(result, "exact", name, width=2.0)
-    down = common.with_spin("", "down")
+    by_spin = {curve.spin: curve for curve in exact}
     series = [replace(curve, y=0 * curve.y) for curve in exact]
-    series += [_less(curve, exact[-curve.label.endswith(down)]) for curve in others]
-    reach = 1.5 * max(1e-3, *(_reach(curve, result.Z) for curve in series))
+    series += [_less(curve, by_spin.get(curve.spin, exact[0])) for curve in others]
+    reach = _MARGIN * max(_LEAST_REACH, *(_reach(curve, result.Z) for curve in series))
+    is_unmatched = any(curve.spin not in by_spin for curve in others) and len(exact) > 1
     return Chart(
         title,
         common.radius(result.Z, log),
         replace(y, limits=(-reach, reach)),
         series,
-        legend="top_right",
+        "A curve with no spin is set against spin up." if is_unmatched else "",
         provenance=common.provenance(result),
     )
+
+
+def magnified(chart: Chart, charge: int) -> Chart:
+    """A chart of `differences`, with an axis short enough to show the exact curve's band."""
+    band = max(_LEAST_REACH, _reach(chart.series[0], charge))
+    reach = min(max(chart.limits[1]), _MOST_BANDS * band)
+    return replace(chart, y=replace(chart.y, limits=(-reach, reach)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from bokeh.palettes import Viridis256
+from bokeh.palettes import Blues256, Greens256, Oranges256, Purples256, Reds256
 
 from xcviz.drawing.chart import INK, Axis, Chart, Series
 from xcviz.drawing.text import signed, typeset
@@ -13,8 +13,10 @@ from xcviz.figures import common, sources
 from xcviz.figures.declaration import OVERLAID, Figure, Row, View
 from xcviz.figures.selection import Selection
 from xcviz.radial.grid import Array, atomic_grid
+from xcviz.radial.shells import ground_configuration
 
 _FAINTEST_DENSITY = 1e-6  # points below it are left out
+_SHELL_PALETTES = (Blues256, Oranges256, Greens256, Purples256, Reds256)  # 1s to 3p
 _RHO = Axis("rho", typeset(r"$\rho$"), length=-3, log=True)
 _GRADIENT = Axis("abs_rho_gradient", typeset(r"$|\nabla\rho|$"), length=-4, log=True)
 _MAGNITUDE = Axis("abs_e_xc", typeset(r"$|e_\mathrm{xc}|$"), energy=1, length=-3, log=True)
@@ -50,7 +52,6 @@ def _along_r(
         common.radius(selection.charge, selection.log),
         y,
         series,
-        legend="bottom_left" if selection.log else "top_right",
         provenance=common.provenance(atoms[0]),
     )
 
@@ -77,13 +78,22 @@ def energy_density(selection: Selection) -> Chart:
     return replace(chart, title=title, series=series, caption=caption + ".")
 
 
+def _shell_colour(charge: int, electron: int) -> str:
+    """The hue of the shell that this electron enters, darker as the shell fills."""
+    configuration = ground_configuration(charge, electron)
+    shell, occupation = list(configuration.items())[-1]
+    filled = int(occupation - 1) / (shell.capacity - 1)
+    # These palettes run from dark to white, and the middle reads in both themes.
+    return str(_SHELL_PALETTES[len(configuration) - 1][int(150 - 110 * filled)])
+
+
 def intervals(selection: Selection) -> Chart:
     result = sources.energy_density(selection)
     r = result.r.values
     area = 4 * np.pi * r**2
     series = []
     for count, share in enumerate(result.e_xc_interval.values):
-        colour = Viridis256[60 + 160 * count // max(selection.most_electrons - 1, 1)]
+        colour = _shell_colour(selection.charge, count + 1)
         series.append(Series(f"{count} → {count + 1}", r, area * share, colour, width=1.6))
     total = _kept(result, area * result.e_xc.values)
     series.append(Series("sum", r, total, INK, "points", width=0.8, lasso=True))
@@ -92,6 +102,7 @@ def intervals(selection: Selection) -> Chart:
         common.radius(selection.charge, selection.log),
         Axis("4pi_r2_e_xc", typeset(r"$4\pi r^2 e_\mathrm{xc}$"), energy=1, length=-1),
         series,
+        "What each electron adds as it enters. Each shell has its own hue.",
         provenance=common.provenance(result),
     )
 
@@ -154,7 +165,6 @@ def enhancement(selection: Selection) -> Chart:
         Axis("s", typeset("reduced gradient $s$"), limits=(0.0, largest_s)),
         Axis("enhancement", typeset(r"$e_\mathrm{xc} / e_\mathrm{x}^\mathrm{LDA}$")),
         series,
-        legend="top_left",
         provenance=common.provenance(exact),
     )
 
@@ -235,7 +245,9 @@ def scaled_intervals(selection: Selection) -> Chart:
     ]
     symbol = typeset(r"$r^3 e_\mathrm{xc}$") if selection.log else typeset(r"$r^2 e_\mathrm{xc}$")
     y = Axis("scaled_share", symbol + ", scaled")
-    return replace(chart, title="Each electron's share, at one height", y=y, series=series)
+    title = "Each electron's share, at one height"
+    caption = "Each curve is divided by its own depth, so that the outer electrons can be seen."
+    return replace(chart, title=title, y=y, series=series, caption=caption)
 
 
 def _lassoed(name: str, make: Callable[[Selection], Chart]) -> Figure:

@@ -8,9 +8,9 @@ import xarray as xr
 from bokeh.palettes import Viridis256
 
 from xcviz.drawing.chart import INK, Axis, Chart, Series
-from xcviz.drawing.text import typeset
+from xcviz.drawing.text import scientific, typeset
 from xcviz.figures import common, sources
-from xcviz.figures.declaration import POINT, Figure, Row, View
+from xcviz.figures.declaration import Figure, Row, View
 from xcviz.figures.selection import Selection
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
 from xcviz.radial.grid import Array
@@ -35,7 +35,9 @@ def potentials(selection: Selection) -> Chart:
     ]
     series[-1] = replace(series[-1], dash="dashed")
     return Chart(
-        common.species(chosen) + typeset(r", $\lambda$ = ") + f"{selection.fit_lambda:.3g}",
+        f"Potential of {common.species(chosen)}, "
+        + typeset(r"$\lambda$ = ")
+        + scientific(selection.fit_lambda),
         common.radius(selection.charge, selection.log),
         common.potential_axis([limit]),
         series,
@@ -52,7 +54,6 @@ def near_nucleus(selection: Selection) -> Chart:
         x=replace(chart.x, log=False, limits=(0.0, 0.6 / selection.charge)),
         y=common.V_XC,
         caption=typeset(r"The bias at the nucleus vanishes only as $\lambda$ does."),
-        legend="top_right",
     )
 
 
@@ -73,7 +74,7 @@ def _against_lambda(
     if not swept.y.any():
         y = replace(y, log=False)  # a single electron is solved exactly
     facts = common.provenance(chosen)
-    return Chart(title, _LAMBDA, y, series, legend="bottom_left", provenance=facts)
+    return Chart(title, _LAMBDA, y, series, provenance=facts)
 
 
 def density_error(selection: Selection) -> Chart:
@@ -99,6 +100,8 @@ def kinetic_energy(selection: Selection) -> Chart:
     return replace(chart, series=[*chart.series, exact])
 
 
+_DEPENDS = ("atom", "basis", "lam", "electrons", "scale")
+
 VIEW = View(
     "lambda",
     "Lambda",
@@ -108,14 +111,14 @@ VIEW = View(
     ),
     [
         Row(
-            Figure("lambda", potentials, POINT),
-            Figure("lambda-nucleus", near_nucleus, POINT),
+            Figure("lambda", potentials, _DEPENDS),
+            Figure("lambda-nucleus", near_nucleus, _DEPENDS),
             height=370,
         ),
         Row(
-            Figure("lambda-error", density_error, POINT, link="lam"),
-            Figure("lambda-residual", residual, POINT, link="lam"),
-            Figure("lambda-kinetic", kinetic_energy, POINT, link="lam"),
+            Figure("lambda-error", density_error, _DEPENDS, link="lam"),
+            Figure("lambda-residual", residual, _DEPENDS, link="lam"),
+            Figure("lambda-kinetic", kinetic_energy, _DEPENDS, link="lam"),
             height=280,
         ),
     ],

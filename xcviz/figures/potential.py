@@ -11,9 +11,10 @@ from xcviz.drawing.chart import GREY, Axis, Chart, Limits, Series, Surface
 from xcviz.drawing.text import typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import OVERLAID, PATH, POINT, Figure, Row, View
-from xcviz.figures.differences import differences
+from xcviz.figures.differences import differences, magnified
 from xcviz.figures.selection import Selection
 from xcviz.inversion.batches import each_spin
+from xcviz.radial.elements import element_name
 from xcviz.radial.shells import Shell
 from xcviz.radial.variables import Values
 
@@ -21,11 +22,10 @@ _METHOD_STYLES = ((common.PURPLE, "dashdot"), (common.OCHRE, "dashed"))
 # Levels may span little more than a decade, which would leave one power of ten to read them by.
 _LEVEL_TICKS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
 _BAR_SPANS = {"": (-0.35, 0.15), "up": (-0.45, -0.17), "down": (-0.13, 0.15)}
-_SURFACE_EXTENT = 15.0  # bohr
 
 
 def _exact_series(atoms: Sequence[xr.Dataset]) -> list[Series]:
-    labels = [common.species(atom) for atom in atoms]
+    labels = [common.species_label(atom) for atom in atoms]
     if len(atoms) == 1:
         labels = [common.METHOD_NAMES[atoms[0].method]]
     return [
@@ -75,15 +75,27 @@ def potential(selection: Selection) -> Chart:
     )
 
 
-def difference(selection: Selection) -> Chart:
+def _difference(selection: Selection, title: str, with_functionals: bool) -> Chart:
     exact = sources.by_spin(selection)
+    functionals = sources.functionals(selection) if with_functionals else []
     others = [
         *_method_series(selection),
-        *common.functional_series(sources.functionals(selection), exact),
+        *common.functional_series(functionals, exact),
         *common.uploaded_series(_own_density(selection), selection.curve),
     ]
     y = Axis("v_xc_difference", typeset(r"$v - v_\mathrm{xc}$"), energy=1)
-    return differences("Difference from the exact curve", y, exact, "v_xc", others, selection.log)
+    return differences(title, y, exact, "v_xc", others, selection.log)
+
+
+def difference(selection: Selection) -> Chart:
+    return _difference(selection, "Difference from the exact curve", with_functionals=True)
+
+
+def band(selection: Selection) -> Chart:
+    """A functional errs by hundreds of times the band, so it is left out."""
+    chart = _difference(selection, "Uncertainty of the exact curve", with_functionals=False)
+    caption = "The difference plot, magnified and without the functionals. " + chart.caption
+    return replace(magnified(chart, selection.charge), caption=caption)
 
 
 def surface(selection: Selection) -> Surface:
@@ -96,8 +108,8 @@ def surface(selection: Selection) -> Surface:
     deepest = resolved.min()
     highest = max(resolved.max(), 0.0)
     return Surface(
-        typeset(r"$v_\mathrm{xc}(r, N)$ of ") + rows.element,
-        common.radius(rows.Z, selection.log, far=_SURFACE_EXTENT),
+        typeset(r"$v_\mathrm{xc}(r, N)$ of ") + element_name(rows.Z),
+        common.radius(rows.Z, selection.log, far=common.SURFACE_EXTENT),
         replace(common.V_XC, limits=(1.03 * deepest, highest - 0.03 * deepest)),
         r,
         rows.electrons.values,
@@ -152,7 +164,7 @@ def radial_density(
         else []
     )
     for atom in atoms:
-        label = f"{atom.element} (CI)" if several else "CI"
+        label = f"{common.species_label(atom)} (CI)" if several else "CI"
         series += curves(atom, label, common.atom_colour(atom.Z))
     first = uploaded or atoms[0]
     return Chart(
@@ -160,7 +172,6 @@ def radial_density(
         common.radius(first.Z, log),
         Axis("4pi_r2_rho", typeset(r"$4\pi r^2\rho$"), length=-1),
         series,
-        legend="top_right",
         provenance=common.provenance(first),
     )
 
@@ -252,7 +263,7 @@ VIEW = View(
                 link="electrons",
             ),
             Figure("potential", potential, _COMPARED),
-            height=400,
+            height=440,
         ),
         Row(
             Figure(
@@ -263,12 +274,13 @@ VIEW = View(
                 link="electrons",
             ),
             Figure("potential-difference", difference, _COMPARED),
-            height=280,
+            height=300,
         ),
         Row(
             Figure("density", density, (*POINT, "other_atoms", "spin")),
             Figure("levels", levels, (*POINT, "spin")),
-            height=250,
+            Figure("potential-band", band, (*POINT, "other_methods", "spin", "density", "curve")),
+            height=290,
         ),
     ],
     method="The potential",

@@ -1,21 +1,27 @@
 """The Functionals view: well-known functionals and the user's own, ranked by their errors."""
 
 from dataclasses import replace
+from itertools import compress, product
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
 from xcviz.atlas import benchmark
 from xcviz.drawing.chart import Axis, Chart, Column, Series, Table
+from xcviz.drawing.names import place_names
 from xcviz.drawing.text import Label, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import Figure, Row, View
 from xcviz.figures.selection import Selection
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import RUNG_NAMES
+from xcviz.radial.grid import Array
 
 _ATOMS = ((2, 2), (3, 3), (4, 4), (7, 7), (10, 10))  # the spherical ones from He to Ne
 _RUNG_COLOURS = (common.OCHRE, "#1B7FC4", "#009E73", common.VERMILION)
+_ALIGNMENTS: tuple[Literal["left", "right"], ...] = ("left", "right")
+_FEW_DECADES = 100  # over a smaller ratio than this, powers of ten are too few to read by
 _SYMBOLS: dict[str, Label] = {
     "E_xc_error": typeset(r"$E_\mathrm{xc}$"),
     "E_x_error": typeset(r"$E_\mathrm{x}$"),
@@ -74,38 +80,57 @@ def ranking(selection: Selection) -> Table:
     return ranking_table(_errors(selection))
 
 
+def _ticks(errors: Array) -> tuple[tuple[float, str], ...]:
+    if np.nanmax(errors) > _FEW_DECADES * np.nanmin(errors):
+        return ()
+    places = np.outer(10.0 ** np.arange(-5, 3), (1, 1.5, 2, 3, 5, 7)).ravel()
+    return tuple((float(place), f"{place:g}") for place in places)
+
+
+def _name_series(chart: Chart, names: list[str]) -> list[Series]:
+    """The name of each point of a chart whose axes are both logarithmic, in the point's colour."""
+    logarithms = np.log(chart.limits)
+    start = logarithms[:, :1]
+    length = np.diff(logarithms)
+    points = np.hstack([(series.x, series.y) for series in chart.series])
+    across, up = (np.log(points) - start) / length
+    *anchors, ends_there = place_names(across, up, names)
+    x, y = np.exp(start + length * anchors)
+    colours = np.concatenate([[series.colour] * len(series.x) for series in chart.series])
+    texts = []
+    for series, align in product(chart.series, _ALIGNMENTS):
+        own = (colours == series.colour) & (ends_there == (align == "right"))
+        if own.any():
+            text = Series(f"{series.label} names", x[own], y[own], series.colour, "text")
+            texts.append(replace(text, texts=tuple(compress(names, own)), align=align))
+    return texts
+
+
 def ranking_map(selection: Selection) -> Chart:
     errors = _errors(selection)
     means = _means(errors)
     x = means.rho_error.values
     y = means.E_xc_error.values
-    names = errors.functional.values
     series = []
+    names = []
     for (rung, label), colour in zip(RUNG_NAMES.items(), _RUNG_COLOURS, strict=True):
         shown = (errors.rung.values == rung) & np.isfinite(x * y)
         if shown.any():
             series.append(Series(label, x[shown], y[shown], colour, "points", width=2.6))
-            series.append(
-                Series(
-                    f"{label} names",
-                    1.01 * x[shown],
-                    y[shown],
-                    colour,
-                    "text",
-                    texts=tuple(names[shown]),
-                )
-            )
+            names += errors.functional.values[shown].tolist()
     if not series:
         raise ValueError("No functional with both an energy and a density has been ranked yet.")
-    return Chart(
+    y_label = "error of " + _SYMBOLS["E_xc_error"]
+    chart = Chart(
         "Error of the energy against that of the density",
-        Axis("rho_error", "error of the density, per electron", log=True),
-        replace(_axis("E_xc_error"), symbol="error of " + _SYMBOLS["E_xc_error"], log=True),
+        Axis("rho_error", "error of the density, per electron", log=True, ticks=_ticks(x)),
+        replace(_axis("E_xc_error"), symbol=y_label, log=True, ticks=_ticks(y)),
         series,
         "The lower left is best.",
-        legend="top_left",
         provenance=_facts(errors),
     )
+    texts = [replace(text, essential=False) for text in _name_series(chart, names)]
+    return replace(chart, series=[*series, *texts])
 
 
 _RANKED = ("functional", "other_functionals")
@@ -137,7 +162,7 @@ VIEW = View(
                 link="functional",
                 spans="functionals",
             ),
-            height=520,
+            height=560,
         ),
     ],
     method="Functionals",

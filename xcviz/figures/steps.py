@@ -9,14 +9,14 @@ import xarray as xr
 from xcviz.atlas import published
 from xcviz.atlas.step import step_across
 from xcviz.drawing.chart import GREY, INK, Axis, Chart, Series
-from xcviz.drawing.text import Label, signed, typeset
+from xcviz.drawing.text import Label, scientific, signed, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import PATH, POINT, Figure, Row, View
 from xcviz.figures.selection import Selection
 from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import Extras
-from xcviz.radial.elements import symbol
+from xcviz.radial.elements import element_name, symbol
 from xcviz.radial.grid import Array
 
 _ELECTRONS = Axis("electrons", typeset("$N$"))
@@ -41,7 +41,7 @@ def step(selection: Selection) -> Chart:
         above = below.assign(v_xc=jump.v_xc_above)
         caption = jump.note
     return Chart(
-        f"{common.species(below)}, and with {selection.q:.3g} electrons more",
+        f"Potential of {common.species(below)}, and with {scientific(selection.q)} electrons more",
         common.radius(selection.charge, selection.log, _FAR),
         common.potential_axis([below, above]),
         [
@@ -122,7 +122,6 @@ def step_difference(selection: Selection) -> Chart:
         Axis("step", typeset(r"$\Delta v_\mathrm{xc}$"), energy=1, limits=limits),
         series,
         _step_caption(jump),
-        legend="bottom_left",
         provenance=common.provenance(jump),
     )
 
@@ -162,12 +161,13 @@ def _against_count(selection: Selection, title: Label, y: Axis, as_error: bool) 
 
 def energy(selection: Selection) -> Chart:
     y = Axis("energy", typeset("$E$"), energy=1)
-    chart = _against_count(selection, f"Energy of the ions of {selection.atom}", y, as_error=False)
+    title = f"Energy of {element_name(selection.charge)} and its ions"
+    chart = _against_count(selection, title, y, as_error=False)
     caption = (
         "The exact energy is linear between integers. The functional is evaluated on the "
         "CI densities."
     )
-    return replace(chart, caption=caption, legend="top_right")
+    return replace(chart, caption=caption)
 
 
 def energy_error(selection: Selection) -> Chart:
@@ -191,6 +191,13 @@ def _parabolas(charges: Array, values: Array, paper: Sequence[float]) -> tuple[l
     return series, caption + typeset(", with $R^2$ = ") + f"{1 - unexplained:.4f}."
 
 
+def _element_ticks(charges: Array) -> tuple[tuple[float, str], ...]:
+    """Beyond neon the symbols would touch, so every other one stands a line lower."""
+    is_crowded = max(charges) > max(published.PAPER_CHARGES)
+    breaks = ("\n \n" if is_crowded and z % 2 == 0 else "\n" for z in charges)
+    return tuple((int(z), f"{z}{gap}{symbol(z)}") for z, gap in zip(charges, breaks, strict=True))
+
+
 def _trend(
     selection: Selection,
     title: str,
@@ -208,10 +215,9 @@ def _trend(
     for z, value in zip(charges, values, strict=True):
         point = Series(symbol(z), np.array([z]), np.array([value]), common.atom_colour(z), "points")
         series.append(replace(point, width=3.6 if z == selection.charge else 2.2, legend=False))
-    x = Axis("Z", typeset("$Z$"), ticks=tuple((int(z), f"{z}\n{symbol(z)}") for z in charges))
-    legend = "top_left" if values[-1] > 0 else "bottom_left"
+    x = Axis("Z", typeset("$Z$"), ticks=_element_ticks(charges))
     facts = common.shared_provenance(results[0])
-    return Chart(title, x, y, series, caption, legend=legend, provenance=facts)
+    return Chart(title, x, y, series, caption, provenance=facts)
 
 
 def _is_neutral(atom: Selection) -> bool:
@@ -246,19 +252,19 @@ VIEW = View(
         Row(
             Figure("step", step, _AT_STEP),
             Figure("step-difference", step_difference, _AT_STEP),
-            height=370,
+            height=390,
         ),
         Row(
             Figure("energy", energy, _ALONG_N, slow=True, link="electrons"),
             Figure("energy-error", energy_error, _ALONG_N, slow=True, link="electrons"),
-            height=310,
+            height=320,
         ),
         Row(
             Figure("step-energy", step_energy, PATH, slow=True, link="atom", spans="atoms"),
             Figure(
                 "total-ionization", total_ionization, PATH, slow=True, link="atom", spans="atoms"
             ),
-            height=340,
+            height=360,
         ),
     ],
     method="The step",

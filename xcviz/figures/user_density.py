@@ -43,7 +43,9 @@ def potential(selection: Selection) -> Chart:
         *(
             series
             for atom in exact
-            for series in common.spin_series(atom, f"{atom.element} in the atlas", width=2.5)
+            for series in common.spin_series(
+                atom, f"{common.species_label(atom)} in the atlas", width=2.5
+            )
         ),
         *common.uploaded_series(selection.density, selection.curve),
         common.asymptote_series(results[0]),

@@ -41,6 +41,10 @@ def symbol(charge: int) -> str:
     return SYMBOLS[charge - 1]
 
 
+def element_name(charge: int) -> str:
+    return _NAMES[charge - 1]
+
+
 def nuclear_charge(atom: str | int, highest: int = len(SYMBOLS)) -> int:
     """Z of a symbol or a name in any letter case, or of Z itself."""
     text = str(atom).strip().lower()

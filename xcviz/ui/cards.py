@@ -26,14 +26,17 @@ FRAME = {
     "border": "1px solid var(--rule)",
     "border-radius": "8px",
     "position": "relative",
-    "min-width": "min(360px, 100% - 10px)",
-    "flex": "1 1 360px",
+    "min-width": "min(370px, 100% - 10px)",
+    "flex": "1 1 370px",
+    "align-self": "stretch",
 }
 _WIDE_PAGE = 1700  # pixels; in a wider page, plots grow in height too
 
 
 def _frame(height: int) -> dict[str, str]:
-    return FRAME | {"height": f"max({height}px, {100 * height / _WIDE_PAGE:.1f}cqw)"}
+    """A card grows beyond `height` where its legend and caption need the room."""
+    grown = f"max({height}px, {100 * height / _WIDE_PAGE:.1f}cqw)"
+    return FRAME | {"display": "flex", "--height": grown, "min-height": grown}
 
 
 class Card:
@@ -106,22 +109,11 @@ class TableCard(Card):
         self.panel.param.update(markup=words, waiting="")
 
 
-def _foot(words: str) -> int:
-    return 33 if 'class="caption"' in words else 0
-
-
-def _around(words: str) -> str:
-    """The words lie on a layer of their own, so that changing them moves nothing."""
-    return f'<div class="around" style="--foot: {_foot(words)}px">{words}</div>'
-
-
 class SurfaceCard(Card):
     def __init__(self, figure: Figure, state: State, height: int) -> None:
         super().__init__(figure, state)
         source = SERVED_PLOTLY if state.served else ""
-        self.panel = SurfacePlot(
-            self._heard, source=source, height=height, styles=_frame(height), **self.options
-        )
+        self.panel = SurfacePlot(self._heard, source=source, styles=_frame(height), **self.options)
         # The surface is the heaviest thing on the page, so it starts last.
         state.scheduler.once_open(
             lambda: self.panel.param.update(drawer=asset("plotly-surface.js"))
@@ -136,10 +128,10 @@ class SurfaceCard(Card):
         return {"figure": self.sheets[1], "marker": json.dumps(with_plotly.marker_trace(picture))}
 
     def show(self, picture: Surface, prepared: dict[str, str]) -> None:
-        self.panel.param.update(markup=_around(self.words(picture)), waiting="", **prepared)
+        self.panel.param.update(markup=self.words(picture), waiting="", **prepared)
 
     def write(self, words: str) -> None:
-        self.panel.param.update(markup=_around(words), waiting="", figure="")
+        self.panel.param.update(markup=words, waiting="", figure="")
 
     def _heard(self, message: dict[str, Any]) -> None:
         if "camera" in message:
@@ -153,7 +145,7 @@ class ChartCard(Card):
 
     def __init__(self, figure: Figure, state: State, height: int) -> None:
         super().__init__(figure, state)
-        self.panel = ChartPlot(self._heard, height=height, styles=_frame(height), **self.options)
+        self.panel = ChartPlot(self._heard, styles=_frame(height), **self.options)
 
     def prepare(self, picture: Chart, dark: bool) -> tuple[str, dict[str, Any], str]:
         return with_bokeh.drawing(picture, dark, self.name)
@@ -164,19 +156,13 @@ class ChartCard(Card):
         labels = "".join(block(kind, axis.label) for kind, axis in axes.items() if axis)
         blank, drawing, legend = prepared
         words = self.words(picture, labels + legend)
-        self.write(
-            words,
-            blank,
-            drawing=drawing,
-            zoom=self.state.as_zoomed(self.name, picture).limits,
-            # The toolbar shares the title's row.
-            inset=f"6px {32 if picture.shade else 10}px {28 + _foot(words)}px 32px",
-        )
+        zoom = self.state.as_zoomed(self.name, picture).limits
+        self.write(words, blank, drawing=drawing, zoom=zoom)
 
     def write(self, words: str, blank: str = "", **rest: Any) -> None:
         # The two may arrive apart, so a tag says which belong together.
         tag = f"{zlib.crc32(blank.encode()):08x}"
-        picture = json.dumps({"markup": _around(words), "tag": tag, **rest})
+        picture = json.dumps({"markup": words, "tag": tag, **rest})
         self.panel.param.update(blank=tag + blank, picture=picture, waiting="")
 
     def mark(self) -> None:

@@ -109,6 +109,20 @@ class SurfacePlot(_Card):
     _stylesheets = [_TEXT_STYLE, _PLOTLY_STYLE]
 
 
+class Downloader(_Talking):
+    """`receive` hears of a click, and must answer with `deliver` or `give_up`."""
+
+    filename = param.String("")
+    _esm = asset("download.js")
+    _stylesheets = [asset("inputs.css")]
+
+    def deliver(self, name: str, content: bytes) -> None:
+        self._send_msg({"name": name, "content": base64.b64encode(content).decode()})
+
+    def give_up(self) -> None:
+        self._send_msg({"name": ""})
+
+
 class Uploader(_Talking):
     """Hands on a whole file as an `Upload`, or a ValueError if it is too large."""
 

@@ -1,12 +1,12 @@
 """Widgets that follow the state and change it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
 
 from xcviz.figures.selection import Selection
-from xcviz.ui.components import asset, text
+from xcviz.ui.components import asset
 from xcviz.ui.state import State
 
 _STYLE = asset("widgets.css")
@@ -63,21 +63,17 @@ class Bindings:
         def changed(event: Any) -> None:
             if not self.syncing:
                 self.state.update(**asks(event.new))
-                self._run(
-                    own_follower
-                )  # at once: later, it could overwrite the visitor's next change
+                # At once: later, it could overwrite the visitor's next change.
+                self._run(own_follower)
 
         control.param.watch(changed, "value")
         return control
 
     def setting(self, control: Any, name: str) -> Any:
         """For a widget whose value is one setting as it stands."""
-        many = isinstance(control, pn.widgets.CheckButtonGroup)
-
-        def shows(selection: Selection) -> dict[str, Any]:
-            return {"value": list(getattr(selection, name)) if many else getattr(selection, name)}
-
-        return self.bind(control, shows, lambda value: {name: value})
+        return self.bind(
+            control, lambda now: {"value": getattr(now, name)}, lambda value: {name: value}
+        )
 
     def _changed(self, _: object) -> None:
         """Widgets and plots share the interpreter, so plots that are under way get a head start."""
@@ -118,34 +114,6 @@ def deferred(state: State, make: Callable[[], list[Any]], **options: Any) -> pn.
     column = pn.Column(**sizing | options)
     state.scheduler.once_open(lambda: column.extend(make()))
     return column
-
-
-def tick_marks(labels: Iterable[object]) -> str:
-    return (
-        '<div class="ticks">'
-        + "".join(f"<span><div>{label}</div></span>" for label in labels)
-        + "</div>"
-    )
-
-
-def slider(name: str, start: float, end: float, step: float) -> tuple[Any, pn.pane.HTML]:
-    """A slider, and the pane beneath it for its ticks."""
-    options: dict[str, Any] = {
-        "show_value": False,
-        "bar_color": "#3d8fd1",
-        "tooltips": False,
-        "margin": (2, 16, 0, 16),
-        "css_classes": [f"{name}-slider"],
-    }
-    control = widget("FloatSlider", start=start, end=end, step=step, value=start, **options)
-    return control, text(margin=(0, 16, 2, 16), height=16)
-
-
-def decade_slider(name: str, start: int, end: int) -> tuple[Any, pn.pane.HTML]:
-    """Its value is a base-10 logarithm."""
-    control, ticks = slider(name, start, end, 0.1)
-    ticks.object = tick_marks(f"10<sup>−{-n}</sup>" if n else "1" for n in range(start, end + 1))
-    return control, ticks
 
 
 def number(entry: str) -> float | str:

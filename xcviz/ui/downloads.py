@@ -1,14 +1,14 @@
 """Export of any figure in the current view, as it is on screen."""
 
-import asyncio
-import io
 import re
+from functools import partial
 from typing import Any
 
 from xcviz.drawing import files
 from xcviz.figures import catalog
 from xcviz.figures.script import python_source
 from xcviz.figures.selection import Selection
+from xcviz.ui.components import Downloader
 from xcviz.ui.controls import Bindings, row, widget
 from xcviz.ui.state import State, explain
 
@@ -41,26 +41,18 @@ def downloads(state: State) -> list[Any]:
     figure = widget("Select", "Export")
     kind = widget("Select", "Format")
 
-    async def content() -> io.BytesIO | None:
-        try:
-            return io.BytesIO(
-                await asyncio.to_thread(
-                    export_file, state, state.selection, figure.value, kind.value
-                )
-            )
-        except Exception as error:
-            state.notice = explain(error)
-            return None
+    def finished(filename: str, result: bytes | Exception) -> None:
+        if isinstance(result, Exception):
+            state.notice = explain(result)
+            button.give_up()
+        else:
+            button.deliver(filename, result)
 
-    button = widget(
-        "FileDownload",
-        "Download",
-        callback=content,
-        filename="figure",
-        color="primary",
-        height=31,
-        align="end",
-    )
+    def clicked(_: object) -> None:
+        job = partial(export_file, state, state.selection, figure.value, kind.value)
+        state.scheduler.work(job, partial(finished, shows(state.selection)["filename"]), slow=False)
+
+    button = Downloader(clicked, margin=(3, 6), align="end")
 
     def shows(selection: Selection) -> dict[str, Any]:
         names = [declared.name for declared in catalog.VIEWS[selection.view].figures]

@@ -17,8 +17,9 @@ from xcviz.figures.links import from_query, to_query
 from xcviz.figures.selection import Selection
 from xcviz.radial.variables import VERSION
 from xcviz.ui.components import Address, asset, block, text, theme
-from xcviz.ui.controls import Bindings, deferred, row, widget, wrapping
+from xcviz.ui.controls import Bindings, deferred, row, wrapping
 from xcviz.ui.downloads import downloads
+from xcviz.ui.inputs import choices, switch
 from xcviz.ui.sidebar import sidebar
 from xcviz.ui.state import State
 from xcviz.ui.user_density_view import UserDensityPanel
@@ -44,30 +45,24 @@ def _open_view(state: State) -> ViewPanel:
 
 def _header(bindings: Bindings, tabs: bool) -> pn.Row:
     names = {view.title: name for name, view in VIEWS.items()}
-    menu = widget(
-        "RadioButtonGroup",
-        options=names,
-        css_classes=["tabs"],
-        visible=tabs,
-        styles={"min-width": "0"},
-    )
+    style = {"css_classes": ["tabs"], "visible": tabs, "styles": {"min-width": "0"}}
     dark = bindings.bind(
-        widget("Toggle", "Dark", width=56, css_classes=["chips"], align="center"),
-        lambda now: {"value": now.theme == "dark"},
+        switch("Dark", sizing_mode=None, margin=(8, 6)),
+        lambda now: {"value": ["Dark"] if now.theme == "dark" else []},
         lambda on: {"theme": "dark" if on else "light"},
     )
-    return row(bindings.setting(menu, "view"), dark)
+    return row(choices(bindings, "View", "view", names, **style), dark)
 
 
 def _unfolder(state: State, controls: pn.Column) -> pn.Column:
     """In a narrow page the sidebar is folded away, and this button brings it out."""
 
     def make() -> list[Any]:
-        button = widget("Toggle", "Atom, electrons and other settings", margin=(6, 12))
-        button.param.watch(
-            lambda event: controls.param.update(css_classes=["sidebar", *["open"] * event.new]),
-            "value",
-        )
+        def unfold(event: Any) -> None:
+            controls.css_classes = ["sidebar", "open"] if event.new else ["sidebar"]
+
+        button = switch("Atom, electrons and other settings", margin=(6, 12))
+        button.param.watch(unfold, "value")
         return [button]
 
     return deferred(state, make, css_classes=["unfolder"], stylesheets=[_FOLDING])
@@ -107,7 +102,7 @@ class Dashboard(pn.viewable.Viewer):
         controls = deferred(
             state,
             lambda: [
-                *sidebar(state),
+                *sidebar(Bindings(state)),
                 pn.Spacer(height=14),
                 *downloads(state),
                 text(_CITATION, margin=(12, 6)),

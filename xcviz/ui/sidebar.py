@@ -1,4 +1,4 @@
-"""The controls that all views share."""
+"""The controls that all views share. Each shows only in the views that it acts on."""
 
 import math
 from typing import Any
@@ -8,104 +8,126 @@ import panel as pn
 from xcviz.atlas import library
 from xcviz.atlas.benchmark import WELL_KNOWN
 from xcviz.atlas.references import available
+from xcviz.drawing.text import scientific
 from xcviz.figures.catalog import VIEWS
 from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.links import parse_setting
 from xcviz.figures.selection import Selection
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
 from xcviz.radial.elements import symbol
-from xcviz.ui.controls import Bindings, decade_slider, number, row, slider, snap, tick_marks, widget
-from xcviz.ui.state import State
+from xcviz.ui.controls import Bindings, number, row, snap, widget
+from xcviz.ui.inputs import Slider, choices, decade_slider, switch, tick_marks
 
-_PLAY_STEP = 0.05
-_LONGEST_ENTRY = 1200
+_SLIDER_STEP = 0.01  # electrons
+_PULL = 0.012  # within this part of the slider's length, a drag snaps to the integer
+_MOST_TICKS = 11  # more labels would touch
+_PLAY_STEP = 0.05  # electrons
+_PLAY_INTERVALS = {"served": 180, "notebook": 900}  # ms
+_LAMBDA_DECADES = (-6, -3)
+_LONGEST_ENTRY = 1200  # characters
+_SPIN = "A potential for each spin"
 
 
-def _electron_controls(state: State, bindings: Bindings) -> list[Any]:
-    count, ticks = slider("electrons", 0, 10, 0.01)
-    bindings.follow(ticks, lambda now: {"object": tick_marks(range(now.most_electrons + 1))})
-
-    def slider_asks(value: float) -> dict[str, Any]:
-        # A single step of the keyboard must get away from an integer.
-        stepped = abs(value - state.selection.electrons) < 0.015
+def _electron_slider(bindings: Bindings) -> Slider:
+    def shows(selection: Selection) -> dict[str, Any]:
+        counts = range(selection.most_electrons + 1)
+        stride = math.ceil(len(counts) / _MOST_TICKS)
         return {
-            "electrons": snap(
-                value,
-                state.selection.most_electrons,
-                0 if stepped else 0.012 * state.selection.most_electrons,
-            )
+            "end": selection.most_electrons,
+            "value": selection.electrons,
+            "reading": f"{selection.electrons:.10g}",
+            "ticks": tick_marks("" if count % stride else count for count in counts),
         }
 
-    box = widget("TextInput", "Electrons N")
-    bindings.bind(
-        box,
-        lambda now: {"value": f"{now.electrons:.10g}"},
-        lambda text: {"electrons": number(text)},
-    )
+    def asks(value: float) -> dict[str, Any]:
+        now = bindings.state.selection
+        # A single step of the keyboard must get away from an integer.
+        is_one_step = abs(value - now.electrons) < 1.5 * _SLIDER_STEP
+        tolerance = 0 if is_one_step else _PULL * now.most_electrons
+        return {"electrons": snap(value, now.most_electrons, tolerance)}
+
+    slider = Slider(label="Electron count", step=_SLIDER_STEP)
+    bindings.bind(slider, shows, asks)
+    return slider
+
+
+def _play_button(bindings: Bindings) -> Any:
+    state = bindings.state
     play = widget("Toggle", "Play", width=70, height=31, align="end")
+    interval = _PLAY_INTERVALS["served" if state.served else "notebook"]
+    timers: list[Any] = []
 
     def advance() -> None:
         if not state.scheduler.running:  # no faster than it can be drawn
-            later = round(
-                (math.floor(state.selection.electrons / _PLAY_STEP + 1e-6) + 1) * _PLAY_STEP, 2
-            )
+            steps = math.floor(state.selection.electrons / _PLAY_STEP + 1e-6) + 1
+            later = round(steps * _PLAY_STEP, 2)
             state.update(electrons=later if later <= state.selection.most_electrons else _PLAY_STEP)
-
-    timers: list[Any] = []
 
     def toggled(event: Any) -> None:
         play.label = "Pause" if event.new else "Play"
         if event.new:
-            timers.append(pn.state.add_periodic_callback(advance, 180 if state.served else 900))
+            timers.append(pn.state.add_periodic_callback(advance, interval))
         elif timers:
             timers.pop().stop()
 
     play.param.watch(toggled, "value")
-    return [
-        row(box, play),
-        bindings.bind(
-            count, lambda now: {"end": now.most_electrons, "value": now.electrons}, slider_asks
-        ),
-        ticks,
-    ]
+    return play
 
 
-def _has_effect(setting: str, selection: Selection) -> bool:
-    return any(setting in figure.depends for figure in VIEWS[selection.view].figures)
-
-
-def _uses_lambda(selection: Selection) -> bool:
-    methods = (selection.method, *selection.other_methods)
-    return selection.view in ("lambda", "accuracy") or ORBITAL_AVERAGED in methods
-
-
-def sidebar(state: State) -> list[Any]:
-    bindings = Bindings(state)
-    symbols = [symbol(charge) for charge in library.CHARGES]
-    atom = widget("RadioButtonGroup", "Atom", options=symbols, css_classes=["periodic"])
-    basis = widget("Select", "Basis")
-    bindings.bind(
-        basis,
-        lambda now: {"options": available(now.charge), "value": now.basis},
-        lambda value: {"basis": value},
+def _electron_controls(bindings: Bindings) -> list[Any]:
+    box = bindings.bind(
+        widget("TextInput", "Electrons N"),
+        lambda now: {"value": f"{now.electrons:.10g}"},
+        lambda entry: {"electrons": number(entry)},
     )
-    methods = {
-        name.capitalize() if name.islower() else name: method
-        for method, name in METHOD_NAMES.items()
-    }
-    lam = widget("TextInput", "λ of the orbital fit")
-    bindings.bind(
-        lam,
+    return [row(box, _play_button(bindings)), _electron_slider(bindings)]
+
+
+def _lambda_controls(bindings: Bindings) -> pn.Column:
+    lowest, highest = _LAMBDA_DECADES
+    box = bindings.bind(
+        widget("TextInput", "λ of the orbital fit"),
         lambda now: {"value": f"{now.fit_lambda:.3g}"},
-        lambda text: {"lam": number(text) if text.strip() else None},
+        lambda entry: {"lam": number(entry) if entry.strip() else None},
     )
-    lam_slider, lam_ticks = decade_slider("lambda", -6, -3)
-    bindings.bind(
-        lam_slider,
-        lambda now: {"value": min(max(math.log10(now.fit_lambda), -6), -3)},
+    slider = bindings.bind(
+        decade_slider("λ, on a logarithmic scale", lowest, highest, margin=(3, 10)),
+        lambda now: {
+            "value": min(max(math.log10(now.fit_lambda), lowest), highest),
+            "reading": scientific(now.fit_lambda),
+        },
         lambda power: {"lam": float(f"{10**power:.2g}")},
     )
-    functional = widget(
+    return pn.Column(box, slider, sizing_mode="stretch_width", margin=0)
+
+
+def _method_menu(bindings: Bindings) -> Any:
+    names = {name[0].upper() + name[1:]: method for method, name in METHOD_NAMES.items()}
+    return bindings.bind(
+        widget("Select", "Method", options=names),
+        lambda now: {"value": now.method},
+        lambda method: {"method": method, "spin": False},
+    )
+
+
+def _basis_menu(bindings: Bindings) -> Any:
+    return bindings.bind(
+        widget("Select", "Basis"),
+        lambda now: {"options": available(now.charge), "value": now.basis},
+        lambda basis: {"basis": basis},
+    )
+
+
+def _spin_switch(bindings: Bindings) -> Any:
+    return bindings.bind(
+        switch(_SPIN, margin=(8, 6)),
+        lambda now: {"value": [_SPIN] if now.spin else []},
+        lambda on: {"spin": True, "method": FINITE_ELEMENT} if on else {"spin": False},
+    )
+
+
+def _functional_box(bindings: Bindings) -> Any:
+    box = widget(
         "AutocompleteInput",
         "Functional (any LibXC name)",
         options=[*WELL_KNOWN, "GGA_X_LB"],
@@ -113,42 +135,58 @@ def sidebar(state: State) -> list[Any]:
         case_sensitive=False,
         min_characters=0,
     )
-    bindings.bind(
-        functional,
+    return bindings.bind(
+        box,
         lambda now: {"value": str(now.functional)},
         lambda name: {"functional": name} if name else {},
     )
-    more = widget("TextInput", "More functionals", placeholder="such as B3LYP; SCAN")
 
-    def more_asks(entry: str) -> dict[str, Any]:
-        own = {str(given): given for given in state.selection.functionals}
+
+def _more_functionals_box(bindings: Bindings) -> Any:
+    def asks(entry: str) -> dict[str, Any]:
+        own = {str(given): given for given in bindings.state.selection.functionals}
         names = parse_setting("other_functionals", entry[:_LONGEST_ENTRY])
         return {"other_functionals": [own.get(name, name) for name in names]}
 
-    bindings.bind(
-        more, lambda now: {"value": "; ".join(map(str, now.other_functionals))}, more_asks
+    box = widget("TextInput", "More functionals", placeholder="such as B3LYP; SCAN")
+    return bindings.bind(
+        box, lambda now: {"value": "; ".join(map(str, now.other_functionals))}, asks
     )
-    spin = bindings.bind(
-        widget("Toggle", "A potential for each spin", margin=(8, 6)),
-        lambda now: {"value": now.spin, "visible": _has_effect("spin", now)},
-        lambda on: {"spin": on} | ({"method": FINITE_ELEMENT} if on else {}),
-    )
-    lambdas = pn.Column(lam, lam_slider, lam_ticks, sizing_mode="stretch_width", margin=0)
-    bindings.follow(lambdas, lambda now: {"visible": _uses_lambda(now)})
+
+
+def has_effect(setting: str, selection: Selection) -> bool:
+    """Whether a change of the setting would change any figure of the view on show."""
+    figures = VIEWS[selection.view].figures
+    if not any(setting in figure.depends for figure in figures):
+        return False
+    if setting != "lam" or selection.view in ("lambda", "accuracy"):  # these always run the fit
+        return True
+    overlaid = selection.other_methods if has_effect("other_methods", selection) else ()
+    return ORBITAL_AVERAGED in (selection.method, *overlaid)
+
+
+def _where_it_acts(bindings: Bindings, setting: str, control: Any) -> Any:
+    return bindings.follow(control, lambda now: {"visible": has_effect(setting, now)})
+
+
+def sidebar(bindings: Bindings) -> list[Any]:
+    symbols = {symbol(charge): symbol(charge) for charge in library.CHARGES}
+    controls = {
+        "method": _method_menu(bindings),
+        "lam": _lambda_controls(bindings),
+        "basis": _basis_menu(bindings),
+        "spin": _spin_switch(bindings),
+        "functional": _functional_box(bindings),
+        "other_functionals": _more_functionals_box(bindings),
+    }
     scale = widget("Select", "r axis", options={"Log": "log", "Linear": "linear"})
     units = widget("Select", "Units", options={"Ha, bohr": "atomic", "eV, Å": "eV"})
     return [
-        bindings.setting(atom, "atom"),
-        *_electron_controls(state, bindings),
-        bindings.bind(
-            widget("Select", "Method", options=methods),
-            lambda now: {"value": now.method},
-            lambda method: {"method": method, "spin": False},
+        choices(bindings, "Atom", "atom", symbols, css_classes=["periodic"]),
+        *_electron_controls(bindings),
+        *(_where_it_acts(bindings, setting, control) for setting, control in controls.items()),
+        row(
+            _where_it_acts(bindings, "scale", bindings.setting(scale, "scale")),
+            bindings.setting(units, "units"),
         ),
-        lambdas,
-        basis,
-        spin,
-        functional,
-        more,
-        row(bindings.setting(scale, "scale"), bindings.setting(units, "units")),
     ]

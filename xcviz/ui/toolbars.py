@@ -8,32 +8,29 @@ import panel as pn
 
 from xcviz.atlas import library
 from xcviz.atlas.step import last_step
+from xcviz.drawing.text import scientific
 from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.selection import Selection
 from xcviz.radial.elements import symbol
 from xcviz.ui.components import block, text
-from xcviz.ui.controls import Bindings, decade_slider, widget, wrapping
+from xcviz.ui.controls import Bindings, widget, wrapping
+from xcviz.ui.inputs import CHIPS, choices, decade_slider
 
 
-def _chips(bindings: Bindings, kind: str, setting: str, options: Any, width: int) -> Any:
-    control = widget(kind, options=options, css_classes=["chips"], width=width)
-    return bindings.setting(control, setting)
-
-
-def _other_atoms(bindings: Bindings) -> list[Any]:
-    symbols = [symbol(charge) for charge in library.charges()]
-    label = text(block("caption", "Overlay"), sizing_mode=None, width=46, margin=(7, 0, 0, 8))
-    return [label, _chips(bindings, "CheckButtonGroup", "other_atoms", symbols, 30 * len(symbols))]
+def _overlay(bindings: Bindings) -> list[Any]:
+    symbols = {symbol(charge): symbol(charge) for charge in library.charges()}
+    label = text(block("caption", "Overlay"), sizing_mode=None, width=46, margin=(9, 0, 0, 8))
+    return [label, choices(bindings, "Atoms to overlay", "other_atoms", symbols, **CHIPS)]
 
 
 def _potential(bindings: Bindings) -> pn.Row:
     extents = {"Whole path": "path", "Last step": "step"}
     methods = {name: method for method, name in METHOD_NAMES.items()}
     return wrapping(
-        _chips(bindings, "RadioButtonGroup", "surface", extents, 170),
+        choices(bindings, "Extent of the surface", "surface", extents, **CHIPS),
         pn.layout.HSpacer(),
-        *_other_atoms(bindings),
-        _chips(bindings, "CheckButtonGroup", "other_methods", methods, 310),
+        *_overlay(bindings),
+        choices(bindings, "Methods to overlay", "other_methods", methods, **CHIPS),
     )
 
 
@@ -50,33 +47,25 @@ def _step(bindings: Bindings) -> pn.Row:
         lambda now: {"options": list(range(1, last_step(now.opened) + 1)), "value": now.integer},
         lambda value: _at_integer(bindings.state.selection, value),
     )
-    share, ticks = decade_slider("q", -6, 0)
-    bindings.bind(
-        share,
-        lambda now: {"value": math.log10(now.q), "label": f"q = {now.q:.2g}, the fraction added"},
+    style = {"max_width": 560, "margin": (3, 14), "styles": {"flex-basis": "220px"}}
+    share = bindings.bind(
+        decade_slider("Fraction added, q", -6, 0, titled=True, **style),
+        lambda now: {"value": math.log10(now.q), "reading": scientific(now.q)},
         lambda power: {"q": float(f"{10**power:.2g}")},
     )
-    slider = pn.Column(
-        share,
-        ticks,
-        sizing_mode="stretch_width",
-        max_width=560,
-        margin=0,
-        styles={"flex-basis": "260px"},
-    )
-    return wrapping(integer, slider)
+    return wrapping(integer, share)
 
 
 def _energy_density(bindings: Bindings) -> pn.Row:
-    clear = widget("Button", "Clear the lasso", width=130, css_classes=["chips"])
+    clear = widget("Button", "Clear the lasso", width=130)
     clear.on_click(lambda _: bindings.state.update(marked=()))
     bindings.follow(clear, lambda now: {"disabled": not now.marked})
-    return wrapping(*_other_atoms(bindings), clear)
+    return wrapping(*_overlay(bindings), clear)
 
 
 # By view: what builds its toolbar, and the height in pixels that is kept for it meanwhile.
 TOOLBARS: dict[str, tuple[Callable[[Bindings], pn.Row], int]] = {
-    "potential": (_potential, 33),
-    "step": (_step, 54),
-    "energy-density": (_energy_density, 33),
+    "potential": (_potential, 34),
+    "step": (_step, 58),
+    "energy-density": (_energy_density, 36),
 }

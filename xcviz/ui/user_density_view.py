@@ -12,6 +12,7 @@ from xcviz.radial.elements import SYMBOLS
 from xcviz.ui.cards import FRAME
 from xcviz.ui.components import Uploader, block, text
 from xcviz.ui.controls import widget, wrapping
+from xcviz.ui.inputs import CHIPS, switch
 from xcviz.ui.state import explain
 from xcviz.ui.view import ViewPanel
 from xcviz.user_density.examples import EXAMPLES
@@ -88,7 +89,7 @@ class UserDensityPanel(ViewPanel):
             )
             for name, (label, _) in _ENTRIES.items()
         }
-        self.every_option = widget("Toggle", "All options", width=90, css_classes=["chips"])
+        self.every_option = switch("All options", **CHIPS)
         self.every_option.param.watch(self._show_fields, "value")
         self._show_fields()
         examples = [
@@ -96,7 +97,6 @@ class UserDensityPanel(ViewPanel):
                 "Button",
                 f"Try: {name}",
                 width=170,
-                css_classes=["chips"],
                 on_click=partial(self._try, name),
             )
             for name in EXAMPLES
@@ -134,7 +134,7 @@ class UserDensityPanel(ViewPanel):
         for name, control in self.fields.items():
             is_asked = _ASKED_FOR[name] in self.form.get("asked", "")
             is_set = control.value not in ("", _DETECT)
-            control.visible = self.every_option.value or is_asked or is_set
+            control.visible = bool(self.every_option.value) or is_asked or is_set
 
     def _try(self, example: str, _: object) -> None:
         self._clear(None)

@@ -32,9 +32,11 @@ function fill(figure, drawing, zoom) {
 }
 
 export function render({model}) {
-  const [card, words, frame, status] = ["card", "words", "frame", "status"].map(
+  const [card, words, cell, frame, status] = ["card", "words", "plot", "frame", "status"].map(
     (className) => Object.assign(document.createElement("div"), {className}))
-  card.append(frame, words, status)
+  cell.append(frame)
+  card.append(words, cell, status)
+  card.setAttribute("role", "figure")
   let figure = null, views = null, shown = null, marking = false, queued = false, gone = false
 
   const selections = () => (figure?.roots()[0].renderers ?? [])
@@ -64,13 +66,13 @@ export function render({model}) {
   const draw = async () => {
     queued = false
     if (gone) return
-    const {markup, tag, drawing, zoom, inset} = JSON.parse(model.picture)
+    const {markup, tag, drawing, zoom} = JSON.parse(model.picture)
     if (!model.blank.startsWith(tag)) return
     if (words.markup !== markup) words.innerHTML = words.markup = markup
+    card.setAttribute("aria-label", words.firstChild?.textContent ?? "")
     if (tag !== shown) discard()
     shown = tag
     if (!drawing) return
-    frame.style.inset = inset
     const fresh = !figure
     figure ??= Bokeh.require("document").Document.from_json(JSON.parse(model.blank.slice(tag.length)))
     fill(figure, drawing, zoom)

@@ -17,8 +17,12 @@ export function render({model}) {
   box.style.overflowX = "auto"
   let order = null
   const draw = () => {
+    const stops = () => [...box.querySelectorAll("[tabindex]")]
+    const focused = stops().find((stop) => stop.matches(":focus"))
+    const name = (stop) => stop.dataset.key ?? stop.textContent
     box.innerHTML = `${model.markup}<div class="status">${model.waiting}</div>`
     if (order) sortRows(box, order)
+    if (focused) stops().find((stop) => name(stop) === name(focused))?.focus({preventScroll: true})
   }
   const choose = (event) => {
     if (event.type !== "click" && event.key !== "Enter") return
@@ -28,7 +32,6 @@ export function render({model}) {
     if (column === undefined) return
     order = {column, sign: order?.column === column ? -order.sign : 1}
     draw()
-    box.querySelectorAll("th")[column].focus()
   }
   box.addEventListener("click", choose)
   box.addEventListener("keydown", choose)

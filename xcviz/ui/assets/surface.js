@@ -40,9 +40,9 @@ function inPlace(holder, model, report, ready) {
 }
 
 export function render({model}) {
-  const [card, words, holder] = ["card", "words", "frame"].map((name) => element("div", name))
-  holder.style.inset = "32px 8px 44px"
-  card.append(holder, words)
+  const [card, words, cell, holder] = ["card", "words", "plot", "scene"].map((name) => element("div", name))
+  cell.append(holder)
+  card.append(words, cell)
   let timer = null, waitingSince = null, drawn = null, show = null, tidy = null, visible = false
 
   const write = () => {

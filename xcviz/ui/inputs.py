@@ -1,0 +1,87 @@
+"""Choices and sliders made of the browser's own inputs, since Bokeh's have no accessible names."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import param
+from panel.custom import JSComponent
+
+from xcviz.figures.selection import Selection
+from xcviz.ui.components import asset
+from xcviz.ui.controls import Bindings
+
+_STEPS_A_DECADE = 10
+
+
+class _Input(JSComponent):
+    label = param.String("")
+    _stylesheets = [asset("inputs.css")]
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__(**{"sizing_mode": "stretch_width", "margin": (3, 6)} | params)
+
+
+class Choices(_Input):
+    """`value` lists the options that are chosen: one, or with `many` any number."""
+
+    options = param.List([])
+    value = param.List([])
+    many = param.Boolean(False)
+    _esm = asset("choices.js")
+
+
+class Slider(_Input):
+    """`reading` is the value in words. With `titled`, it stands above the slider."""
+
+    start = param.Number(0)
+    end = param.Number(1)
+    step = param.Number(1)
+    value = param.Number(0)
+    reading = param.String("")
+    titled = param.Boolean(False)
+    ticks = param.String("")
+    _esm = asset("slider.js")
+
+
+# For choices that take no more room than their words need.
+CHIPS: dict[str, Any] = {
+    "css_classes": ["chips"],
+    "sizing_mode": None,
+    "styles": {"max-width": "calc(100% - 12px)"},
+}
+
+
+def choices(
+    bindings: Bindings, label: str, setting: str, options: Mapping[str, Any], **style: Any
+) -> Choices:
+    """`options` maps each button's words to its value. A setting that is a tuple takes many."""
+    many = isinstance(getattr(bindings.state.selection, setting), tuple)
+
+    def shows(selection: Selection) -> dict[str, Any]:
+        current = getattr(selection, setting)
+        chosen = current if many else (current,)
+        return {"value": [words for words, value in options.items() if value in chosen]}
+
+    def asks(chosen: list[str]) -> dict[str, Any]:
+        values = [options[words] for words in chosen]
+        return {setting: values if many else values[0]}
+
+    control = Choices(label=label, options=list(options), many=many, **style)
+    bindings.bind(control, shows, asks)
+    return control
+
+
+def switch(label: str, **style: Any) -> Choices:
+    """One check box. Its value is [label] when it is on, and empty when it is off."""
+    return Choices(label=label, options=[label], many=True, **style)
+
+
+def tick_marks(labels: Iterable[object]) -> str:
+    return "".join(f"<span><div>{label}</div></span>" for label in labels)
+
+
+def decade_slider(label: str, start: int, end: int, **style: Any) -> Slider:
+    """Its value is a base-10 logarithm."""
+    powers = (f"10<sup>−{-power}</sup>" if power else "1" for power in range(start, end + 1))
+    ticks = tick_marks(powers)
+    return Slider(label=label, start=start, end=end, step=1 / _STEPS_A_DECADE, ticks=ticks, **style)

@@ -37,7 +37,7 @@ def running(command, url, **options):
             time.sleep(0.2)
         yield server
     finally:
-        server.terminate()  # JupyterLab then ends its kernels
+        server.terminate()  # so that JupyterLab ends its kernels
         with suppress(subprocess.TimeoutExpired):
             server.wait(5)
         server.kill()

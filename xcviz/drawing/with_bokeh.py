@@ -23,7 +23,7 @@ from xcviz.radial.lazy import shared
 models: Any = bokeh_models  # its type stubs lack half of what it holds
 
 _TICK = """
-const short = Number(tick.toPrecision(8)), small = short && Math.abs(short) < 1e-3
+const short = Number(tick.toPrecision(8)), small = short && Math.max(...ticks.map(Math.abs)) < 1e-3
 return (small ? short.toExponential() : String(short)).replaceAll("-", "−")
 """
 _DIVERGING = interp_palette(("#3b4cc0", "#8db0fe", "#dddddd", "#f4987a", "#b40426"), 256)

@@ -64,7 +64,7 @@ def difference(name: str, selection: Selection) -> Chart:
     functional = _functional(selection)
     others = common.functional_series([functional], result, name)
     y = Axis(f"{name}_difference", "error of " + _AXES[name].symbol, energy=1)
-    title = f"{_WORDS[name]}: the functional less the exact curve"
+    title = f"{_WORDS[name]}: functional − exact"
     return differences(title, y, result, name, others, selection.log)
 
 

@@ -194,7 +194,7 @@ def _ratio_map(
     )
     facts = common.provenance(sources.functional(selection))
     return Chart(
-        f"{selection.functional} over the exact energy density",
+        f"Ratio of energy densities, {selection.functional} / exact",
         x,
         y,
         series,
@@ -226,9 +226,9 @@ def running_error(selection: Selection) -> Chart:
     grid = atomic_grid(exact.Z)
     running = grid.inside(grid.area * (functional.e_xc.values - exact.e_xc.values))
     return Chart(
-        f"{selection.functional} less the exact energy, inside " + typeset("$r$"),
+        f"Running integral of {selection.functional} − exact",
         common.radius(selection.charge, selection.log),
-        Axis("running_difference", "difference", energy=1),
+        Axis("running_difference", typeset("energy inside $r$"), energy=1),
         [replace(_points(exact, grid.r, running), legend=False)],
         f"It ends at the functional's error, {signed(running[-1], '+.5f')} Ha.",
         provenance=common.provenance(functional),

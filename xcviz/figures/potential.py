@@ -198,18 +198,11 @@ def _level_series(result: xr.Dataset, spin: str) -> list[Series]:
         if name not in occupied and level < 0 and Shell.parse(name).principal < 4
     }
     span = _BAR_SPANS[spin]
-    style = {"colour": common.atom_colour(result.Z), "width": 3}
+    dash = "dotted" if spin == "down" else "solid"
+    kinds = (("occupied", occupied, common.atom_colour(result.Z), 3), ("empty", empty, GREY, 1.5))
     series = [
-        _level_bars(
-            common.with_spin("occupied", spin),
-            occupied,
-            span,
-            dash="dotted" if spin == "down" else "solid",
-            **style,
-        ),
-        _level_bars(
-            common.with_spin("empty", spin), empty, span, colour=GREY, width=1.5, legend=not spin
-        ),
+        _level_bars(common.with_spin(kind, spin), own, span, colour=colour, width=width, dash=dash)
+        for kind, own, colour, width in kinds
     ]
     if spin == "down":
         return series

@@ -65,6 +65,8 @@ def _step_caption(jump: xr.Dataset) -> Label:
     caption = typeset("Predicted, $I - A$ − gap: ") + f"{_in_turn(jump.step_predicted)} Ha. "
     if jump.note:
         return caption + "The anion is not bound, so there is nothing to measure."
+    if not jump.converged.all():
+        return caption + "The inversion has not converged, so distrust the curve. Try a larger q."
     caption += f"Mean over the density: {_in_turn(jump.step_measured)} Ha."
     if ((abs(jump.step_measured - jump.step_predicted) > _NOTICEABLE) & (jump.gap > 0)).any():
         caption += typeset(r" Where a shell opens, the two meet only slowly, as $1 / \log\,q$.")

@@ -28,7 +28,6 @@ FRAME = {
     "position": "relative",
     "min-width": "min(370px, 100% - 10px)",
     "flex": "1 1 370px",
-    "align-self": "stretch",
 }
 _WIDE_PAGE = 1700  # pixels; in a wider page, plots grow in height too
 

@@ -1,7 +1,7 @@
 // Radio buttons or check boxes that look like buttons. Being the browser's own, they bring their
 // keys, and tell a screen reader their name and state.
 export function render({model}) {
-  const group = Object.assign(document.createElement("div"), {className: "choices"})
+  const group = Object.assign(document.createElement("div"), {className: "options"})
   group.setAttribute("role", model.many ? "group" : "radiogroup")
   group.setAttribute("aria-label", model.label)
   const inputs = model.options.map((value) => {

@@ -34,12 +34,15 @@ def table_markup(table: Table, linked: bool = False) -> str:
 def _chart(chart: Chart) -> str:
     import holoviews as hv  # these libraries are slow to import
     from bokeh.embed import components
+    from bokeh.models import HoverTool
     from bokeh.resources import Resources
 
     from xcviz.drawing.with_holoviews import to_holoviews
 
     plot = hv.render(to_holoviews(chart), backend="bokeh")
     plot.update(title=None, sizing_mode="stretch_width", width=None, height=_HEIGHT)
+    plot.toolbar.logo = None
+    plot.add_tools(HoverTool(tooltips="$snap_y at $snap_x"))
     for legend in plot.legend:
         legend.click_policy = "hide"
     library = Resources("inline", components=["bokeh", "bokeh-gl"]).render_js()

@@ -53,6 +53,24 @@ def test_the_plateau_in_front_of_the_weakest_anion_converges():
     assert xcviz.invert("B", 5.025, EXACT).converged
 
 
+@pytest.mark.parametrize("atom", ["O", "Na", "Si", "P"])
+def test_the_plateau_of_a_faint_anion_converges_and_does_not_ring(atom):
+    """It is I - A high, less 1 / r, and falls to zero where the anion's tail takes over."""
+    step = xcviz.step(atom, xcviz.reference(atom).Z)
+    far = step.v_xc_above.values[step.r.values > 8]
+    assert step.converged and abs(step.step_measured - step.step_predicted) < 1e-5
+    assert far.min() > -1e-3 and far.max() < float(step.step_predicted)
+
+
+def test_a_faint_anion_is_the_same_alone_and_in_a_batch():
+    batch = xcviz.invert("C", [6.00001, 6.5], EXACT)
+    np.testing.assert_allclose(batch.v_xc[0], xcviz.invert("C", 6.00001, EXACT).v_xc, atol=1e-8)
+
+
+def test_slater_rks_converges_on_the_way_to_an_anion():
+    assert xcviz.invert("F", 9.01, "slater-rks").converged
+
+
 def test_defaults_stop_at_the_neutral_atom():
     assert float(xcviz.invert("F").electrons) == 9
     assert float(xcviz.step("F").electrons) == pytest.approx(8, abs=1e-3)

@@ -11,7 +11,7 @@ import xarray as xr
 from xcviz.atlas.ions import BARE_NUCLEUS, IonEnergies, StoredIon
 from xcviz.atlas.references import Files, Loaded
 from xcviz.inversion.batches import CHUNK, Batch, assemble
-from xcviz.inversion.ensemble import Ensemble
+from xcviz.inversion.ensemble import Ensemble, faint_anion_limit
 from xcviz.inversion.exchange import Filling
 from xcviz.inversion.methods import (
     FINITE_ELEMENT,
@@ -217,8 +217,11 @@ class Atom:
         counts, lambdas = (table.ravel() for table in np.meshgrid(electrons, lam, indexing="ij"))
         uppers = np.ceil(counts).astype(int)
         chunks = []
-        for upper in np.unique(uppers)[::-1]:  # the costly ones first
-            items = np.flatnonzero(uppers == upper)
+        # A faint anion is fitted over a shorter range, so it cannot share a batch with the rest.
+        is_faint = (counts > self.charge) & (counts - self.charge < faint_anion_limit(self.charge))
+        kinds = 2 * uppers - is_faint
+        for kind in np.unique(kinds)[::-1]:  # the costly ones first
+            items = np.flatnonzero(kinds == kind)
             chunks += np.array_split(items, np.ceil(len(items) / CHUNK))
 
         def run(chunk: Array) -> list[Batch]:

@@ -15,7 +15,6 @@ from xcviz.radial.arrays import CPU, Device
 from xcviz.radial.elements import symbol
 
 Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its bound
-_ANION_SHARE = 1e-3  # with less, the plateau of Na or P ends where the splines are too coarse
 _CLOSED_SHELLS = (2, 4, 10, 12)  # above these the step is reached only slowly
 _SIMPSON_ERROR = np.array([1, -4, 6, -4, 1]) / 180
 _QUARTIC_MEAN = np.array([1, 4, 1, 0, 0]) / 6 - _SIMPSON_ERROR
@@ -131,12 +130,7 @@ def _path_figures(atom: Atom, method: str, device: Device) -> Figures:
 
 def _step_figures(atom: Atom, device: Device) -> Figures:
     counts = [count for count in range(1, atom.most_electrons) if count not in _CLOSED_SHELLS]
-    steps = [
-        step_at(
-            atom, count, 1e-6 if count < atom.charge else _ANION_SHARE, FINITE_ELEMENT, None, device
-        )
-        for count in counts
-    ]
+    steps = [step_at(atom, count, 1e-6, FINITE_ELEMENT, None, device) for count in counts]
     misses = [abs(float(step.step_measured - step.step_predicted)) for step in steps]
     yield "steps not converged", sum(not step.converged for step in steps), 0
     yield "open-shell step - prediction (Ha)", max(misses), 2e-3

@@ -12,6 +12,16 @@ from xcviz.radial.lazy import cached_property
 from xcviz.radial.shells import Shell
 
 
+def faint_anion_limit(charge: int) -> float:
+    """Below this q, an anion's tail surfaces too far out for the splines to fit its plateau's edge.
+
+    The knots spread with r, so larger atoms meet that sooner, and hydrogen not at all.
+    """
+    if charge == 1:
+        return 0.0
+    return 1.5e-4 if charge <= 10 else 2e-3
+
+
 @dataclass(frozen=True, eq=False)
 class Ensemble:
     """rho = (1 - q) rho(lower) + q rho(upper) for each q in `share`; no lower means no electrons.
@@ -79,6 +89,20 @@ class Ensemble:
     @property
     def opens_shell(self) -> bool:
         return self.lower is not None and self.shells[-1] not in self.lower.configuration
+
+    @property
+    def is_anion(self) -> bool:
+        return self.upper.all_electrons > self.grid.charge
+
+    @cached_property
+    def leading(self) -> Species:
+        """The ion whose density sets how far out the potential is fitted. Beyond, it is analytic.
+
+        That is the upper ion, unless every item has only a faint anion. Even then, a shell that the
+        anion alone has must be fitted to its end.
+        """
+        is_faint = self.is_anion and self.share.max() < faint_anion_limit(self.grid.charge)
+        return self.lower if self.lower and is_faint and not self.opens_shell else self.upper
 
     @cached_property
     def radial(self) -> Array:

@@ -29,7 +29,6 @@ _ITERATIONS = 80
 # tail needs all of it, or the long plateau in front of an anion rings.
 _SECOND_ROW_PENALTY = 0.1
 _TAIL_CHARGE = 0.05  # electrons
-_FAINT_ANION = 1e-4  # below this q, Newton's steps need all of it everywhere
 _SHARE_RATIO = 0.75  # between two stages of the way down in q
 _MOST_STAGES = 80
 # A GGA's potential has sharper peaks than the exact one, and loses more than the penalty shows.
@@ -42,10 +41,9 @@ def panels_within(grid: Grid, radius: float) -> int:
 
 def elements_for(ensemble: Ensemble) -> OrbitalElements:
     """Orbital elements whose wall is too far out to be felt where the density is fitted."""
-    upper = ensemble.upper
-    return orbital_elements(
-        upper.grid, panels_within(upper.grid, 1.3 * upper.r_continued + 4 / upper.decay)
-    )
+    ion = ensemble.leading
+    wall = 1.3 * ion.r_continued + 4 / ion.decay
+    return orbital_elements(ion.grid, panels_within(ion.grid, wall))
 
 
 def _penalty(ensemble: Ensemble) -> Array | float:
@@ -54,9 +52,7 @@ def _penalty(ensemble: Ensemble) -> Array | float:
     if not (ensemble.upper.is_exact and grid.charge > 10):
         return 1.0
     is_tail = grid.outside(ensemble.radial) < _TAIL_CHARGE
-    is_anion = ensemble.upper.all_electrons > grid.charge
-    is_fragile = is_anion & (ensemble.share[:, None] < _FAINT_ANION)
-    return np.where(is_tail | is_fragile, 1.0, _SECOND_ROW_PENALTY)
+    return np.where(is_tail, 1.0, _SECOND_ROW_PENALTY)
 
 
 class _Problem:
@@ -70,7 +66,7 @@ class _Problem:
         self.elements = elements_for(ensemble)
         self.size = len(self.elements.values)
         self.basis = expansion(
-            grid, panels_within(grid, ensemble.upper.r_continued), self.elements.panels
+            grid, panels_within(grid, ensemble.leading.r_continued), self.elements.panels
         )
         guide = self.elements.matrix(ensemble.fermi_amaldi)
         self.guide = {n: put(self.elements.bare[n] + guide) for n in self.occupied.by_momentum}
@@ -180,7 +176,7 @@ def solve(ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()) 
     r = grid.r
     start = _first_guess(ensemble) @ basis.projector
     point = newton(device, partial(_Point, problem), device.put(start), _ITERATIONS)
-    if ensemble.lower and not bool(xp.all(point.error < 1)):
+    if ensemble.lower and ensemble.leading is ensemble.upper and not bool(xp.all(point.error < 1)):
         again = xp.where(
             point.error[:, None] < 1, point.coefficients, _from_upper_ion(ensemble, device)
         )

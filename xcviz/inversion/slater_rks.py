@@ -59,7 +59,7 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     occupied = Occupied(device, ensemble.shells, ensemble.occupation)
     elements = finite_element.elements_for(ensemble)
     # Beyond the last point the change from Fermi and Amaldi's potential is held constant.
-    end = int(np.searchsorted(grid.r, ensemble.upper.r_continued))
+    end = int(np.searchsorted(grid.r, ensemble.leading.r_continued))
     held = np.minimum(np.arange(len(grid.r)), end - 1)
     r = put(grid.r[:end])
     guide = ensemble.fermi_amaldi
@@ -76,7 +76,8 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     weighted_values = put((elements.values * grid.dr)[:, :end])
 
     correction = xp.zeros_like(source)
-    if ensemble.opens_shell:  # a barely occupied shell needs a start that already binds it rightly
+    # A barely occupied or barely bound shell needs a start that already binds it rightly.
+    if ensemble.opens_shell or ensemble.is_anion:
         start = finite_element.solve(ensemble, device).v_xc + ensemble.v_hartree - guide
         correction = put(start[:, :end])
     inputs: list[Tensor] = []

@@ -44,17 +44,17 @@ def _uncertainty(channel: Channel, v_x: Array, limit: Array) -> Array:
     rho = channel.ensemble.radial / channel.ensemble.grid.area + TINY
     variance = sum((change / rho) ** 2 for change in channel.changes) * ((v_x - limit) / 3) ** 2
     if channel.solution.responses:
-        variance += channel.solution.responses[-1][0] ** 2 * (1 - channel.ensemble.upper.analytic)
+        variance += channel.solution.responses[-1][0] ** 2 * (1 - channel.ensemble.leading.analytic)
     return np.sqrt(gaussian_filter1d(variance, ORDER, mode="nearest"))
 
 
 def _far_weight(ensemble: Ensemble) -> Array:
     """Of v_x's far form. Where a shell opens, the old one holds v_x up until no charge is left."""
     if not ensemble.opens_shell:
-        return ensemble.upper.analytic
+        return ensemble.leading.analytic
     outside = np.minimum.accumulate(ensemble.grid.outside(ensemble.radial), axis=-1)
     is_empty = smooth_step(np.log(_LAST_CHARGE / np.maximum(outside, TINY)) / np.log(100))
-    return np.minimum(ensemble.upper.analytic, is_empty)
+    return np.minimum(ensemble.leading.analytic, is_empty)
 
 
 def split(channels: Sequence[Channel], filling: Filling, device: Device) -> list[Parts]:

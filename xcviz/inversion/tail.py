@@ -50,7 +50,7 @@ def plateau(ensemble: Ensemble) -> Array:
 
 
 def with_tail(ensemble: Ensemble, v_xc: Array, eigenvalue: Array, orbital: Array) -> Array:
-    """Hand v_xc over to the analytic form where even the upper ion's density is continued."""
+    """Hand v_xc over to the analytic form where the leading ion's density is continued."""
     lower = ensemble.lower
     upper = ensemble.upper
     r = ensemble.grid.r
@@ -60,4 +60,4 @@ def with_tail(ensemble: Ensemble, v_xc: Array, eigenvalue: Array, orbital: Array
         tail = tail + plateau(ensemble) - extra_charge / r
     if ensemble.opens_shell:
         tail += _old_shell_term(ensemble, eigenvalue, orbital)
-    return v_xc + upper.analytic * (tail - v_xc)
+    return v_xc + ensemble.leading.analytic * (tail - v_xc)

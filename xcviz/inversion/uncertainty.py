@@ -44,7 +44,7 @@ def propagate(
         variance += potential_change**2
         level_variance += level_change**2
 
-    is_analytic = ensemble.upper.analytic > 0.5
+    is_analytic = ensemble.leading.analytic > 0.5
     edge = np.argmax(is_analytic)
     tail = variance[:, edge, None] * np.minimum(r[edge] / r, 1) ** 4
     tail += ensemble.lower_weight**2 * (ionization**2 + lower_ionization**2)

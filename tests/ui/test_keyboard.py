@@ -47,15 +47,16 @@ def test_the_keyboard_alone_chooses_and_downloads(visit):
     visitor.reaches(atom="Li", electrons="3.0")
     tab_to("slider", "Electron count")
     visitor.until(lambda: visitor.field("Electrons N").input_value() == "3")
-    page.keyboard.press("ArrowLeft")
-    visitor.reaches(electrons="2.99")
+    for _ in range(12):  # as fast as a key repeats
+        page.keyboard.press("ArrowLeft", delay=20)
+    visitor.reaches(electrons="2.88")
     tab_to("checkbox", "A potential for each spin")
     page.keyboard.press("Space")
     visitor.reaches(spin="True")
     tab_to("button", "Download")
     with page.expect_download() as download:
         page.keyboard.press("Enter")
-    assert download.value.suggested_filename == "surface-Li-N2.99.svg"
+    assert download.value.suggested_filename == "surface-Li-N2.88.svg"
     tab_to("radio", "Potential")
     page.keyboard.press("ArrowRight")
     visitor.reaches(view="step")

@@ -1,38 +1,42 @@
 """Choices and sliders made of the browser's own inputs, since Bokeh's have no accessible names."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import param
 from panel.custom import JSComponent
 
+from xcviz.drawing.text import scientific
 from xcviz.figures.selection import Selection
-from xcviz.ui.components import asset
+from xcviz.ui.components import Talking, asset
 from xcviz.ui.controls import Bindings
 
-_STEPS_A_DECADE = 10
+_STYLE = asset("inputs.css")
+_DECADE_STEP = 0.1
 
 
-class _Input(JSComponent):
+class Choices(JSComponent):
+    """`value` lists the options that are chosen: one, or with `many` any number."""
+
     label = param.String("")
-    _stylesheets = [asset("inputs.css")]
+    options = param.List([])
+    value = param.List([])
+    many = param.Boolean(False)
+    _esm = asset("choices.js")
+    _stylesheets = [_STYLE]
 
     def __init__(self, **params: Any) -> None:
         super().__init__(**{"sizing_mode": "stretch_width", "margin": (3, 6)} | params)
 
 
-class Choices(_Input):
-    """`value` lists the options that are chosen: one, or with `many` any number."""
+class Slider(Talking):
+    """It shows `value`, and reports a move as {"value": ..., "dragged": ...}.
 
-    options = param.List([])
-    value = param.List([])
-    many = param.Boolean(False)
-    _esm = asset("choices.js")
+    `reading` is the value in words. With `titled`, it stands above the slider.
+    """
 
-
-class Slider(_Input):
-    """`reading` is the value in words. With `titled`, it stands above the slider."""
-
+    label = param.String("")
     start = param.Number(0)
     end = param.Number(1)
     step = param.Number(1)
@@ -41,13 +45,14 @@ class Slider(_Input):
     titled = param.Boolean(False)
     ticks = param.String("")
     _esm = asset("slider.js")
+    _stylesheets = [_STYLE]
 
 
 # For choices that take no more room than their words need.
 CHIPS: dict[str, Any] = {
     "css_classes": ["chips"],
     "sizing_mode": None,
-    "styles": {"max-width": "calc(100% - 12px)"},
+    "styles": {"max-width": "calc(100% - 12px)", "flex": "0 1 auto"},
 }
 
 
@@ -80,8 +85,25 @@ def tick_marks(labels: Iterable[object]) -> str:
     return "".join(f"<span><div>{label}</div></span>" for label in labels)
 
 
-def decade_slider(label: str, start: int, end: int, **style: Any) -> Slider:
-    """Its value is a base-10 logarithm."""
+def decade_slider(
+    bindings: Bindings,
+    label: str,
+    setting: str,
+    current: Callable[[Selection], float],
+    decades: tuple[int, int],
+    **style: Any,
+) -> Slider:
+    """For a setting on a logarithmic scale, between two powers of ten that are at most 1."""
+    start, end = decades
+
+    def moved(move: dict[str, Any]) -> None:
+        bindings.state.update(**{setting: float(f"{10 ** move['value']:.2g}")})
+
+    def shows(selection: Selection) -> dict[str, Any]:
+        return {"value": math.log10(current(selection)), "reading": scientific(current(selection))}
+
     powers = (f"10<sup>−{-power}</sup>" if power else "1" for power in range(start, end + 1))
-    ticks = tick_marks(powers)
-    return Slider(label=label, start=start, end=end, step=1 / _STEPS_A_DECADE, ticks=ticks, **style)
+    scale = {"start": start, "end": end, "step": _DECADE_STEP, "ticks": tick_marks(powers)}
+    slider = Slider(moved, label=label, **scale, **style)
+    bindings.follow(slider, shows)
+    return slider

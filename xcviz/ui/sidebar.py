@@ -8,7 +8,6 @@ import panel as pn
 from xcviz.atlas import library
 from xcviz.atlas.benchmark import WELL_KNOWN
 from xcviz.atlas.references import available
-from xcviz.drawing.text import scientific
 from xcviz.figures.catalog import VIEWS
 from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.links import parse_setting
@@ -39,15 +38,13 @@ def _electron_slider(bindings: Bindings) -> Slider:
             "ticks": tick_marks("" if count % stride else count for count in counts),
         }
 
-    def asks(value: float) -> dict[str, Any]:
-        now = bindings.state.selection
-        # A single step of the keyboard must get away from an integer.
-        is_one_step = abs(value - now.electrons) < 1.5 * _SLIDER_STEP
-        tolerance = 0 if is_one_step else _PULL * now.most_electrons
-        return {"electrons": snap(value, now.most_electrons, tolerance)}
+    def moved(move: dict[str, Any]) -> None:
+        most = bindings.state.selection.most_electrons
+        tolerance = _PULL * most if move["dragged"] else 0  # a key must get away from an integer
+        bindings.state.update(electrons=snap(move["value"], most, tolerance))
 
-    slider = Slider(label="Electron count", step=_SLIDER_STEP)
-    bindings.bind(slider, shows, asks)
+    slider = Slider(moved, label="Electron count", step=_SLIDER_STEP, margin=(3, 6))
+    bindings.follow(slider, shows)
     return slider
 
 
@@ -84,19 +81,14 @@ def _electron_controls(bindings: Bindings) -> list[Any]:
 
 
 def _lambda_controls(bindings: Bindings) -> pn.Column:
-    lowest, highest = _LAMBDA_DECADES
     box = bindings.bind(
         widget("TextInput", "λ of the orbital fit"),
         lambda now: {"value": f"{now.fit_lambda:.3g}"},
         lambda entry: {"lam": number(entry) if entry.strip() else None},
     )
-    slider = bindings.bind(
-        decade_slider("λ, on a logarithmic scale", lowest, highest, margin=(3, 10)),
-        lambda now: {
-            "value": min(max(math.log10(now.fit_lambda), lowest), highest),
-            "reading": scientific(now.fit_lambda),
-        },
-        lambda power: {"lam": float(f"{10**power:.2g}")},
+    label = "λ, on a logarithmic scale"
+    slider = decade_slider(
+        bindings, label, "lam", lambda now: now.fit_lambda, _LAMBDA_DECADES, margin=(3, 10)
     )
     return pn.Column(box, slider, sizing_mode="stretch_width", margin=0)
 

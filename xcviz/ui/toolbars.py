@@ -1,6 +1,5 @@
 """The controls that belong to one view, above its figures."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +7,6 @@ import panel as pn
 
 from xcviz.atlas import library
 from xcviz.atlas.step import last_step
-from xcviz.drawing.text import scientific
 from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.selection import Selection
 from xcviz.radial.elements import symbol
@@ -16,11 +14,14 @@ from xcviz.ui.components import block, text
 from xcviz.ui.controls import Bindings, widget, wrapping
 from xcviz.ui.inputs import CHIPS, choices, decade_slider
 
+_Q_DECADES = (-6, 0)
 
-def _overlay(bindings: Bindings) -> list[Any]:
+
+def _overlay(bindings: Bindings) -> pn.Row:
     symbols = {symbol(charge): symbol(charge) for charge in library.charges()}
     label = text(block("caption", "Overlay"), sizing_mode=None, width=46, margin=(9, 0, 0, 8))
-    return [label, choices(bindings, "Atoms to overlay", "other_atoms", symbols, **CHIPS)]
+    atoms = choices(bindings, "Atoms to overlay", "other_atoms", symbols, **CHIPS)
+    return pn.Row(label, atoms, margin=0, styles={"max-width": "100%"})
 
 
 def _potential(bindings: Bindings) -> pn.Row:
@@ -29,7 +30,7 @@ def _potential(bindings: Bindings) -> pn.Row:
     return wrapping(
         choices(bindings, "Extent of the surface", "surface", extents, **CHIPS),
         pn.layout.HSpacer(),
-        *_overlay(bindings),
+        _overlay(bindings),
         choices(bindings, "Methods to overlay", "other_methods", methods, **CHIPS),
     )
 
@@ -47,11 +48,9 @@ def _step(bindings: Bindings) -> pn.Row:
         lambda now: {"options": list(range(1, last_step(now.opened) + 1)), "value": now.integer},
         lambda value: _at_integer(bindings.state.selection, value),
     )
-    style = {"max_width": 560, "margin": (3, 14), "styles": {"flex-basis": "220px"}}
-    share = bindings.bind(
-        decade_slider("Fraction added, q", -6, 0, titled=True, **style),
-        lambda now: {"value": math.log10(now.q), "reading": scientific(now.q)},
-        lambda power: {"q": float(f"{10**power:.2g}")},
+    style: dict[str, Any] = {"max_width": 560, "margin": (3, 14), "styles": {"flex-basis": "220px"}}
+    share = decade_slider(
+        bindings, "Fraction added, q", "q", lambda now: now.q, _Q_DECADES, titled=True, **style
     )
     return wrapping(integer, share)
 
@@ -60,7 +59,7 @@ def _energy_density(bindings: Bindings) -> pn.Row:
     clear = widget("Button", "Clear the lasso", width=130)
     clear.on_click(lambda _: bindings.state.update(marked=()))
     bindings.follow(clear, lambda now: {"disabled": not now.marked})
-    return wrapping(*_overlay(bindings), clear)
+    return wrapping(_overlay(bindings), clear)
 
 
 # By view: what builds its toolbar, and the height in pixels that is kept for it meanwhile.

@@ -83,10 +83,6 @@ class Contraction:
         if not (finite and self.exponents.size and self.exponents.min() > 0):
             raise ValueError("The basis has a shell whose exponents are not positive numbers.")
 
-    @property
-    def is_pure(self) -> bool:
-        return len(self.harmonics) == 2 * self.angular + 1
-
     def holds(self, angular: int) -> bool:
         """A Cartesian shell also holds l - 2, l - 4, ..."""
         return bool(np.abs(self.harmonics[:, angular**2 : (angular + 1) ** 2]).max() > 1e-8)

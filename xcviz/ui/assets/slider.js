@@ -1,25 +1,35 @@
 // The browser's own slider, with a name, a value in words for a screen reader, and ticks.
+// In ms: between two reports of a move, and from the last move until the server's value is shown.
+// Any sooner, the answer to an earlier move would pull the slider back.
+const INTERVAL = 50, REST = 700
+
 export function render({model}) {
-  const [box, title, ticks] = ["slider", "caption", "ticks"].map(
+  const [box, title, ticks] = ["track", "caption", "ticks"].map(
     (className) => Object.assign(document.createElement("div"), {className}))
   const input = Object.assign(document.createElement("input"), {type: "range"})
   input.setAttribute("aria-label", model.label)
   ticks.setAttribute("aria-hidden", "true")
   box.append(title, input, ticks)
-  let dragging = false
+  let dragged = false, reporting = null, resting = null
 
   const show = () => {
     Object.assign(input, {min: model.start, max: model.end, step: model.step})
-    if (!dragging) input.value = model.value // an answer to an earlier move would pull it back
+    if (!resting) input.value = model.value
     input.setAttribute("aria-valuetext", model.reading)
     title.textContent = model.titled ? `${model.label}: ${model.reading}` : ""
     if (ticks.markup !== model.ticks) ticks.innerHTML = ticks.markup = model.ticks
   }
-  input.addEventListener("input", () => { model.value = input.valueAsNumber })
-  input.addEventListener("pointerdown", () => { dragging = true })
-  for (const kind of ["pointerup", "pointercancel"]) {
-    input.addEventListener(kind, () => { dragging = false; setTimeout(show) })
+  const report = () => {
+    reporting = null
+    model.send_msg({value: input.valueAsNumber, dragged})
   }
+  input.addEventListener("pointerdown", () => { dragged = true })
+  input.addEventListener("keydown", () => { dragged = false })
+  input.addEventListener("input", () => {
+    reporting ??= setTimeout(report, INTERVAL)
+    clearTimeout(resting)
+    resting = setTimeout(() => { resting = null; show() }, REST)
+  })
   model.on(["value", "end", "reading", "ticks"], show)
   show()
   return box

@@ -1,6 +1,7 @@
 """How one visitor's work fits in among the others': in threads, and in turns."""
 
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
@@ -19,6 +20,7 @@ _SLOW = ThreadPoolExecutor(
     32, "xcviz-slow", shared_queue.set, (ThreadPoolExecutor(1, "xcviz-turns"),)
 )
 _BREATH = 0.3  # seconds between two heavy callbacks
+_WATCH_INTERVAL = 0.5  # seconds
 
 
 class Scheduler:
@@ -30,7 +32,10 @@ class Scheduler:
         document = pn.state.curdoc
         self.document = document if document and document.session_context else None
         self.failed = failed
-        self.running = 0
+        self.running = 0  # quick jobs
+        self._outstanding = 0  # jobs of either kind
+        self._inbox: deque[Callback] = deque()
+        self._is_watching = False
         self._postponed: list[Callback] | None = None
 
     def _arriving(self) -> bool:
@@ -50,7 +55,7 @@ class Scheduler:
                     self.failed(error)
 
     def post(self, callback: Callback, delay: float = 0) -> None:
-        """Call back on the event loop. With no delay this may be used from any thread."""
+        """Call back in the session, after `delay` seconds. A job's thread uses `hand_over`."""
         within = partial(self._within_session, callback)
         if self.document is None:
             callback()
@@ -101,13 +106,37 @@ class Scheduler:
 
         def finish(result: Any) -> None:
             self.running -= not slow
+            self._outstanding -= 1
             done(result)
 
         def finished(future: Future[Any]) -> None:
-            self.post(partial(finish, future.result()))
+            self.hand_over(partial(finish, future.result()))
 
         self.running += not slow
+        self._outstanding += 1
         if self.document is None:
             finish(attempt())
-        else:
-            (_SLOW if slow else _QUICK).submit(attempt).add_done_callback(finished)
+            return
+        (_SLOW if slow else _QUICK).submit(attempt).add_done_callback(finished)
+        if not self._is_watching:
+            self._is_watching = True
+            self.post(self._watch, delay=_WATCH_INTERVAL)
+
+    def hand_over(self, callback: Callback) -> None:
+        """Call back in the session, from a job's thread.
+
+        Panel can lose what another thread posts while it sends the page's changes. So the callback
+        waits in an inbox, which `_watch` empties too.
+        """
+        self._inbox.append(callback)
+        self.post(self._empty_inbox)
+
+    def _empty_inbox(self) -> None:
+        while self._inbox:
+            self._inbox.popleft()()
+
+    def _watch(self) -> None:
+        self._is_watching = self._outstanding > 0
+        if self._is_watching:
+            self.post(self._watch, delay=_WATCH_INTERVAL)
+        self._empty_inbox()

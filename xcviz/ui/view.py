@@ -84,7 +84,7 @@ class _Lane:
                 built = _prepared(card, replace(selection, only=tuple(items[:count])))
                 if time.monotonic() > shown_at + _PARTIAL_INTERVAL:
                     progress = f"Computing {names[items[count]]}, {count + 1} of {len(items)}…"
-                    self.state.scheduler.post(partial(self._show_part, card, built, progress))
+                    self.state.scheduler.hand_over(partial(self._show_part, card, built, progress))
                     shown_at = time.monotonic()
 
     def _show_part(self, card: Card, built: tuple[Picture, Any], progress: str) -> None:

@@ -219,9 +219,8 @@ class Atom:
         chunks = []
         # A faint anion is fitted over a shorter range, so it cannot share a batch with the rest.
         is_faint = (counts > self.charge) & (counts - self.charge < faint_anion_limit(self.charge))
-        kinds = 2 * uppers - is_faint
-        for kind in np.unique(kinds)[::-1]:  # the costly ones first
-            items = np.flatnonzero(kinds == kind)
+        for upper, faint in sorted({*zip(uppers, is_faint, strict=True)})[::-1]:  # costliest first
+            items = np.flatnonzero((uppers == upper) & (is_faint == faint))
             chunks += np.array_split(items, np.ceil(len(items) / CHUNK))
 
         def run(chunk: Array) -> list[Batch]:

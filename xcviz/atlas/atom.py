@@ -177,8 +177,7 @@ class Atom:
         channels = [channel for channel, _ in solved]
         batches = [batch for _, batch in solved]
         if extras.split:
-            lower, filled = (ground_configuration(self.charge, n) for n in (upper - 1, upper))
-            parts = split(channels, Filling.between(lower, filled, share), device)
+            parts = split(channels, Filling.of_interval(self.charge, upper, share), device)
             batches = [replace(batch, parts=own) for batch, own in zip(batches, parts, strict=True)]
         return channels, batches
 

@@ -13,7 +13,7 @@ from xcviz.inversion.oep import Orbitals
 from xcviz.radial.arrays import CPU
 from xcviz.radial.grid import Array, atomic_grid
 from xcviz.radial.lazy import cached_property
-from xcviz.radial.shells import SPINS, Shell, ground_configuration, interval, spin_configurations
+from xcviz.radial.shells import SPINS, Shell, interval, spin_configurations
 from xcviz.radial.splines import orbital_elements
 from xcviz.radial.variables import Values, labelled_point
 
@@ -70,8 +70,7 @@ class _ExactSystem:
         if not functional.needs_orbitals:
             return OrbitalPart(np.zeros((1, 1)), 0.0)
         upper, share = interval(float(self.values["electrons"]))
-        lower, filled = (ground_configuration(self.grid.charge, n) for n in (upper - 1, upper))
-        filling = Filling.between(lower, filled, np.array([share]))
+        filling = Filling.of_interval(self.grid.charge, upper, np.array([share]))
         return orbital_part(functional, self._sets, filling, self.by_spin)
 
     def evaluate(self, functional: Functional) -> tuple[Array, Array]:

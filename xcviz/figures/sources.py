@@ -45,9 +45,8 @@ def inversion(
 
 def by_spin(selection: Selection, electrons: float | None = None) -> xr.Dataset:
     """Like `inversion`, but with a potential for each spin if the selection asks for that."""
-    if not selection.spin:
-        return inversion(selection, electrons)
-    return _inversion(*_request(selection), electrons or selection.electrons, Extras(spin=True))
+    extras = Extras(spin=selection.spin)
+    return _inversion(*_request(selection), electrons or selection.electrons, extras)
 
 
 def parts(selection: Selection, electrons: float | None = None) -> xr.Dataset:

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xcviz.functionals.functional import Functional
+from xcviz.functionals.ingredients import Derivatives
 from xcviz.functionals.on_orbitals import above_noise, orbital_fields, orbital_part, to_ingredients
 from xcviz.inversion.exchange import Filling
 from xcviz.inversion.oep import Orbitals
@@ -91,12 +92,14 @@ class _Atom:
             states.append(self._fields(occupations, *np.swapaxes(tables, 0, 1)))
         return _Iteration(np.array(states), levels)
 
+    def derivatives(self, state: Array) -> Derivatives:
+        """Of the semilocal terms."""
+        return self.functional.evaluate(to_ingredients(self.grid, state[:, :_OEP], self.by_spin))
+
     def v_xc(self, state: Array) -> Array:
         if self.functional.is_meta:
             return state[:, _OEP]
-        derivatives = self.functional.evaluate(
-            to_ingredients(self.grid, state[:, :_OEP], self.by_spin)
-        )
+        derivatives = self.derivatives(state)
         return derivatives.potential(self.grid)[: len(state)] + state[:, _OEP]
 
     def _with_oep(self, state: Array, v_hartree: Array) -> _Iteration:
@@ -119,9 +122,7 @@ class _Atom:
         v_hartree = self.grid.hartree(state[:, _RHO].sum(axis=0))
         if self.functional.needs_orbitals:
             return self._with_oep(state, v_hartree)
-        derivatives = self.functional.evaluate(
-            to_ingredients(self.grid, state[:, :_OEP], self.by_spin)
-        )
+        derivatives = self.derivatives(state)
         flux = derivatives.by_gradient[: len(state)] * above_noise(state[:, _RHO])
         return self.in_weak_form(v_hartree + derivatives.by_rho, flux, bases)
 
@@ -221,7 +222,7 @@ def solve_atom(
         variables |= {"rho": rho, "v_xc": v_xc[0], "eigenvalue": ("shell", result.levels[0])}
         variables["occupation"] = ("shell", list(configuration.values()))
     if functional.has_energy:
-        e_xc = functional.evaluate(to_ingredients(grid, state[:, :_OEP], is_polarised)).energy
+        e_xc = atom.derivatives(state).energy
         e_xc = e_xc + result.exchange_density
         energy = e_xc @ grid.weight
         electrostatic = (rho * (v_hartree / 2 - grid.charge / grid.r)) @ grid.weight

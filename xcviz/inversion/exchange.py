@@ -19,7 +19,7 @@ import numpy as np
 
 from xcviz.inversion.oep import Orbitals
 from xcviz.radial.grid import Array, Grid, coulomb_kernel
-from xcviz.radial.shells import Shell, hund_determinant
+from xcviz.radial.shells import Shell, ground_configuration, hund_determinant
 from xcviz.wavefunction.angular import gaunt
 
 Kernel = Callable[[Grid, int], Array]  # like `coulomb_kernel`
@@ -40,6 +40,12 @@ class Filling:
         cls, lower: Mapping[Shell, float], upper: Mapping[Shell, float], share: Array
     ) -> "Filling":
         return cls(tuple(hund_determinant(lower)), tuple(hund_determinant(upper)), share)
+
+    @classmethod
+    def of_interval(cls, charge: int, upper: int, share: Array) -> "Filling":
+        """Between the ground configurations of `upper` - 1 and `upper` electrons."""
+        lower = ground_configuration(charge, upper - 1)
+        return cls.between(lower, ground_configuration(charge, upper), share)
 
     @classmethod
     def ending_at(cls, occupations: Mapping[Shell, float], highest: Shell) -> "Filling":

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.radial.grid import TINY, Array
 from xcviz.user_density.columns import Curve
 
 # Beyond the radius where r^2 rho has fallen to this part of its peak, a row may be given up.
@@ -26,7 +26,7 @@ def _fold(curve: Curve) -> None:
     shared = (
         (short_r >= long_r.min()) & (short_r <= long_r.max()) & (short > _TAIL * np.nanmax(short))
     )
-    mirrored = np.interp(short_r[shared], long_r[order], np.log(np.abs(long[order]) + 1e-300))
+    mirrored = np.interp(short_r[shared], long_r[order], np.log(np.abs(long[order]) + TINY))
     if not (shared.any() and np.median(np.abs(np.log(short[shared]) - mirrored)) < _SYMMETRIC):
         raise ValueError(
             "r runs through negative values, and the two sides differ: the nucleus is not at "

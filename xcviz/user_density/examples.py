@@ -10,7 +10,7 @@ from scipy.interpolate import CubicSpline
 from xcviz.atlas import library
 from xcviz.functionals.kinds import find_functional
 from xcviz.functionals.kohn_sham import solve_atom
-from xcviz.radial.grid import Array, Grid, atomic_grid
+from xcviz.radial.grid import TINY, Array, Grid, atomic_grid
 from xcviz.radial.shells import ground_configuration
 from xcviz.user_density.readers.upload import Upload
 
@@ -18,7 +18,7 @@ from xcviz.user_density.readers.upload import Upload
 def _table(name: str, grid: Grid, rho: Array, rows: int, noise: float = 0.0) -> Upload:
     r = np.geomspace(1e-3 / grid.charge, 10, rows)
     scatter = noise * np.random.default_rng(0).normal(size=rows)
-    values = np.exp(CubicSpline(grid.r, np.log(np.abs(rho) + 1e-300))(r) + scatter)
+    values = np.exp(CubicSpline(grid.r, np.log(np.abs(rho) + TINY))(r) + scatter)
     stream = io.BytesIO()
     np.savetxt(stream, np.column_stack([r, values]), "%.10e", header=f"Z={grid.charge}\nr rho")
     return Upload(name, stream.getvalue())

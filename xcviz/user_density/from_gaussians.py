@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xcviz.radial.elements import symbol
-from xcviz.radial.grid import Array, Grid
+from xcviz.radial.grid import TINY, Array, Grid
 from xcviz.user_density import nucleus
 from xcviz.user_density.basis_correction import Correction, find_corrections
 from xcviz.user_density.evidence import Evidence, Ionization, Report, user_grid
@@ -96,7 +96,7 @@ def _nucleus(
     is_heavy = atom.charge >= 8 and rho[0] > _RELATIVISTIC_EXCESS * correction.complete.rho[0]
     if atom.is_relativistic or is_heavy:
         return nucleus.relativistic(atom.charge)
-    return nucleus.examine(grid.r, rho + 1e-300, 0 * rho, atom.charge)
+    return nucleus.examine(grid.r, rho + TINY, 0 * rho, atom.charge)
 
 
 def _one_spin(atom: GaussianAtom, spin: int) -> GaussianAtom:

@@ -17,6 +17,7 @@ from xcviz.inversion.split import Channel, Parts, split
 from xcviz.radial.arrays import Device
 from xcviz.radial.elements import symbol
 from xcviz.radial.grid import Array
+from xcviz.radial.lazy import cached_property
 from xcviz.radial.shells import SPINS, Shell
 from xcviz.user_density import levels
 from xcviz.user_density.checks import Checked, check
@@ -42,12 +43,12 @@ class Inverted:
     changes: list[Array]
     report: Report
 
-    @property
+    @cached_property
     def density_band(self) -> Array:
         """The band without the uncertainty of I, which only shifts the potential."""
         return uncertainty.propagate(self.ensemble, self.solution, self.changes, 0.0, 0.0).v_xc[0]
 
-    @property
+    @cached_property
     def roughness(self) -> float:
         if not self.solution.converged[0]:
             return np.inf

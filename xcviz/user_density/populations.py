@@ -14,7 +14,7 @@ _PAULI_MARGIN = 0.1
 _CORRELATION = 0.35  # electrons that it may move out of a shell; Be loses 0.2 from 2s
 
 
-def natural_occupations(basis: Basis, matrix: Array, spins: int = 2) -> Configuration:
+def natural_occupations(basis: Basis, matrix: Array) -> Configuration:
     """Of the radial natural orbitals of each l, numbered from the most compact outwards."""
     sizes, directions = np.linalg.eigh(basis.radial_integrals())
     kept = sizes > _DEPENDENT * sizes.max()
@@ -26,7 +26,7 @@ def natural_occupations(basis: Basis, matrix: Array, spins: int = 2) -> Configur
         radial = to_orthonormal.T @ basis.by_momentum(matrix, angular) @ to_orthonormal
         counts, orbitals = np.linalg.eigh((radial + radial.T) / 2)
         each = counts / (2 * angular + 1)
-        if each.min() < -_PAULI_MARGIN or each.max() > spins + _PAULI_MARGIN:
+        if each.min() < -_PAULI_MARGIN or each.max() > 2 + _PAULI_MARGIN:
             raise ValueError(
                 f"This is not the density matrix of electrons: an orbital holds {each.min():.2g} "
                 f"and another {each.max():.2g}. Is it in the atomic-orbital basis?"
@@ -39,7 +39,7 @@ def natural_occupations(basis: Basis, matrix: Array, spins: int = 2) -> Configur
 
 
 def shell_occupations(
-    natural: Configuration, electrons: float, is_mean_field: bool, spins: int = 2
+    natural: Configuration, electrons: float, is_mean_field: bool
 ) -> Configuration:
     """Kohn-Sham occupations that sum to `electrons`.
 
@@ -47,7 +47,7 @@ def shell_occupations(
     which is given back by rounding. A mean field's truly fractional occupations are kept.
     """
     counts = np.array(list(natural.values()))
-    capacities = np.array([shell.capacity * spins / 2 for shell in natural])
+    capacities = np.array([shell.capacity for shell in natural], dtype=float)
     rounded = np.floor(np.minimum(counts, capacities))
     missing = max(round(electrons - rounded.sum()), 0)
     room = np.where(rounded < capacities, counts - rounded, -np.inf)

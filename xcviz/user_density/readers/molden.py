@@ -85,11 +85,10 @@ def _sections(text: str) -> Sections:
 
 
 def _nucleus(sections: Sections) -> int:
-    atoms = [line.split() for line in sections["atoms"]]
-    require_bare_atom(len(atoms), False)
-    letters = re.match(r"[a-z]*", atoms[0][0])
+    atom = sections["atoms"][0].split()
+    letters = re.match(r"[a-z]*", atom[0])
     name = letters[0].capitalize() if letters else ""
-    stated = round(_number(atoms[0][2]))
+    stated = round(_number(atom[2]))
     charge = SYMBOLS.index(name) + 1 if name in SYMBOLS else stated
     # [Core] counts the electrons that are replaced, and [Pseudo] and [Nval] those that are left.
     lacks_core = any(_number(line.split(":")[-1]) for line in sections.get("core", ()))

@@ -118,9 +118,8 @@ def with_contractions(atom: GaussianAtom, kind: str) -> GaussianAtom:
             verbose=0,
         )
         named = pyscf_object.basis_of(molecule)
-        if len(_primitives(named)) == len(held) and np.allclose(
-            _primitives(named), held, atol=1e-4, rtol=0
-        ):
+        known = _primitives(named)
+        if len(known) == len(held) and np.allclose(known, held, atol=1e-4, rtol=0):
             atom.variational_basis = named
             atom.notes.append(
                 f"The primitives are those of {name}, whose contractions are assumed."

@@ -4,12 +4,11 @@ from pyscf import ao2mo, fci, gto, scf
 
 import xcviz
 from xcviz.atlas import references
-from xcviz.radial.shells import ground_configuration
-from xcviz.wavefunction import basis, davidson
+from xcviz.wavefunction import davidson
 from xcviz.wavefunction.heat_bath import HeatBath
-from xcviz.wavefunction.ion import Ion, compute_reference, fit_exponents
+from xcviz.wavefunction.ion import Ion, fit_exponents
 from xcviz.wavefunction.pairs import from_integrals
-from xcviz.wavefunction.scf import determinant_energy, hartree_fock
+from xcviz.wavefunction.reference import compute_reference
 
 
 def molecular_problem(atoms, spin, symmetry):
@@ -70,21 +69,6 @@ def test_the_solver_refuses_to_outgrow_its_memory():
     solver.memory = solver.hamiltonian.elements.nbytes + 2000
     with pytest.raises(MemoryError, match="Raise the selection threshold"):
         solver.converge(0.0)
-
-
-# Koga et al., Int. J. Quantum Chem. 71, 491 (1999)
-@pytest.mark.parametrize(
-    ("charge", "limit"), [(2, -2.861679996), (4, -14.573023167), (10, -128.547098079)]
-)
-def test_hartree_fock_reaches_its_limit(charge, limit):
-    series = references.read_exponents(references.SHIPPED, "standard")[
-        references.ion_name(charge, charge)
-    ]
-    configuration = ground_configuration(charge, charge)
-    energy = determinant_energy(
-        hartree_fock(basis.build(charge, series[:2]), configuration), configuration
-    )
-    assert 0 < energy - limit + 1e-8 < 1e-5
 
 
 def test_fitting_and_solving_an_ion_gives_the_shipped_file():

@@ -52,7 +52,8 @@ class Atom:
         self._density_errors = cache(self._continued_errors)
 
     def _ion(self, electrons: int) -> StoredIon:
-        return StoredIon(self.grid, self.files.read(electrons))
+        contents = self.files.read(electrons)
+        return StoredIon(self.grid, contents, lambda: self.energies(electrons - 1).total)
 
     def energies(self, electrons: int) -> IonEnergies:
         return self.ion(electrons).energies if electrons > 0 else BARE_NUCLEUS
@@ -62,6 +63,17 @@ class Atom:
         upper, share = interval(electrons)
         lower = self.ion(upper - 1).density.fields[name] if upper > 1 else 0.0
         return (1 - share) * lower + share * self.ion(upper).density.fields[name]
+
+    def spin_density_uncertainty(self, electrons: float) -> Array:
+        """The best basis's error bar, and in quadrature the distance from its spin density."""
+        assert self.best is not None
+        upper, share = interval(electrons)
+        lower = self.best.ion(upper - 1).spin_density_errors if upper > 1 else 0.0
+        errors = (1 - share) * lower + share * self.best.ion(upper).spin_density_errors
+        distance = np.subtract(
+            *(atom.field("spin_density", electrons) for atom in (self, self.best))
+        )
+        return np.linalg.norm([*errors, distance], axis=0)
 
     def ionization_energy(self, electrons: int) -> float:
         return self.energies(electrons - 1).total - self.energies(electrons).total
@@ -118,7 +130,8 @@ class Atom:
         # The tail of a spin that is far more tightly bound is the other's noise.
         is_minority = spin == 1 and self._leaves_high_spin(electrons)
         r_max = min(species.clear_of_wall, species.r_lawful if is_minority else np.inf)
-        return replace(species, r_max=r_max)
+        r_mended = np.inf if is_minority else self.ion(electrons).tail.radius
+        return replace(species, r_max=r_max, r_mended=r_mended)
 
     def _continued_errors(self, electrons: int, spin: int | None) -> Array | float:
         species = self.species(electrons, spin)

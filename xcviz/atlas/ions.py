@@ -1,16 +1,20 @@
 """One stored ion as the inversions use it: variational in the standard basis, else estimated."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xcviz.inversion.lawful_tail import TailMending, tail_mending
+from xcviz.inversion.species import Species
 from xcviz.radial.grid import Array, Grid
 from xcviz.radial.lazy import cached_property
+from xcviz.radial.shells import Configuration, ground_configuration, minority_hole
 from xcviz.radial.variables import labelled
 from xcviz.storage.netcdf import Contents
-from xcviz.wavefunction.estimate import FIELDS, Estimate, best_estimate
+from xcviz.wavefunction.estimate import FIELDS, Estimate, best_estimate, with_changed_tail
 from xcviz.wavefunction.extrapolation import UNCERTAIN_PART, corrections
 
 
@@ -28,8 +32,11 @@ BARE_NUCLEUS = IonEnergies(0.0, 0.0, np.zeros(2))
 
 @dataclass(frozen=True, eq=False)
 class StoredIon:
+    """`lower_energy` gives E of the ion with one electron fewer, which sets the tail's decay."""
+
     grid: Grid
     contents: Contents
+    lower_energy: Callable[[], float]
 
     @cached_property
     def stored(self) -> dict[str, Array]:
@@ -51,12 +58,38 @@ class StoredIon:
         total = float(stored["energy_estimate"])
         return IonEnergies(total, -total, UNCERTAIN_PART * np.array(corrections(stored)))
 
+    @property
+    def configuration(self) -> Configuration:
+        return ground_configuration(self.grid.charge, int(self.stored["electrons"]))
+
+    @cached_property
+    def _extrapolated(self) -> Estimate:
+        return best_estimate(self.grid, self.stored)
+
+    @cached_property
+    def tail(self) -> TailMending:
+        energy = self.lower_energy() - self.energies.total
+        if not self.is_extended or self.stored["electrons"] == 1 or energy <= 0:
+            return TailMending(0 * self.grid.r, 0 * self.grid.r, np.inf)
+        fields = self._extrapolated.fields
+        species = Species(self.grid, fields["rho"], self.configuration, energy, fields=fields)
+        return tail_mending(replace(species, r_max=species.clear_of_wall))
+
     @cached_property
     def density(self) -> Estimate:
         if self.is_extended:
-            return best_estimate(self.grid, self.stored)
+            up_only = minority_hole(self.configuration) is not None
+            tail = self.tail
+            return with_changed_tail(
+                self.grid, self._extrapolated, tail.change, tail.error, up_only
+            )
         none = np.zeros((2, 1, len(self.grid.r)))
         return Estimate({name: self.stored[name] for name in FIELDS}, none[0], none)
+
+    @property
+    def spin_density_errors(self) -> Array:
+        up, down = self.density.spin_errors
+        return np.asarray(up - down)
 
     def moment(self, weight: Array) -> tuple[float, float]:
         """The sum of rho times a weight at each point, and its uncertainty."""
@@ -72,5 +105,7 @@ class StoredIon:
             f"{name}_estimate": field for name, field in self.density.fields.items()
         }
         estimates["rho_estimate_uncertainty"] = np.linalg.norm(self.density.errors, axis=0)
+        spin_errors = self.spin_density_errors
+        estimates["spin_density_estimate_uncertainty"] = np.linalg.norm(spin_errors, axis=0)
         estimates["energy_estimate_uncertainty"] = np.linalg.norm(self.energies.errors)
         return dataset.assign(labelled(estimates).data_vars)

@@ -17,7 +17,8 @@ from xcviz.radial.variables import labelled
 from xcviz.storage import netcdf
 from xcviz.wavefunction.basis import Series
 from xcviz.wavefunction.gaussian import gaussian_energy
-from xcviz.wavefunction.ion import Ion, compute_reference, fit_exponents
+from xcviz.wavefunction.ion import Ion, fit_exponents
+from xcviz.wavefunction.reference import CI_VERSION, compute_reference
 
 
 def plan(
@@ -47,7 +48,7 @@ def _solve_ion(ion: Ion) -> tuple[Series, xr.Dataset]:
 
 
 def _is_finished(folder: Path, ion: Ion) -> bool:
-    """A file counts if it is whole and at least as tightly converged as asked."""
+    """A file counts if it is whole, and its orbitals and selection are as converged as asked."""
     identity = (ion.charge, ion.electrons, ion.basis)
     try:
         stored = references.read_reference(references.file_in(folder, *identity), *identity)
@@ -55,7 +56,9 @@ def _is_finished(folder: Path, ion: Ion) -> bool:
         raise
     except (OSError, netcdf.FormatError):
         return False
-    return ion.electrons == 1 or float(stored.threshold) <= ion.threshold * (1 + 1e-9)
+    is_current = stored.attrs.get("ci_version", 1) >= CI_VERSION
+    is_tight = float(stored.threshold) <= ion.threshold * (1 + 1e-9)
+    return ion.electrons == 1 or (is_current and is_tight)
 
 
 def compute_references(

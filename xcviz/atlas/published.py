@@ -67,12 +67,14 @@ AFFINITIES = {
     **{1: 0.027716, 3: 0.022713, 5: 0.010280, 6: 0.046382, 8: 0.053695, 9: 0.124991},
     **{11: 0.020136, 13: 0.015906, 14: 0.051064, 15: 0.027437, 16: 0.076332, 17: 0.132765},
 }
-# <r^n> summed over the electrons, by Z and n. He is from Umrigar's Hylleraas calculation. Li and Be
-# are from explicitly correlated Gaussians, in the GitHub repository trulyaldi/extrapolation.
+# <r^n> summed over the electrons, by Z and n. He is from Umrigar's Hylleraas calculation. Li, Be
+# and C are from explicitly correlated Gaussians, in the GitHub repository trulyaldi/extrapolation.
+# C is scaled from carbon-12 to a fixed nucleus, and is good to 0.001.
 MOMENTS = {
     2: {-1: 3.3766336},
     3: {-2: 30.240973, -1: 5.718111, 1: 4.989523, 2: 18.354616},
     4: {-2: 57.597754, -1: 8.427351, 1: 5.972412, 2: 16.246167},
+    6: {2: 13.768},
 }
 NUCLEAR_DENSITY = {2: 3.62085859, 3: 13.842611, 4: 35.369007}
 T_C = {2: 0.036642}

@@ -66,6 +66,9 @@ def _restricted_samples(atom: Atom, path: xr.Dataset) -> dict[str, Array]:
     samples = _samples(path, (*_FROM_PATH, *_PARTS))
     for name in _FROM_WAVEFUNCTION:
         samples[name] = np.array([atom.field(name, count) for count in electrons])
+    if atom.best:
+        bands = [atom.spin_density_uncertainty(count) for count in electrons]
+        samples["spin_density_uncertainty"] = np.array(bands)
     for name, value in {"r": atom.grid.r, "weight": atom.grid.weight, "Z": atom.charge}.items():
         samples[name] = np.array([value] * len(electrons))
     return samples | {"electrons": electrons}

@@ -4,18 +4,22 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from xcviz.atlas import published, references
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.library import CHARGES, open_atom
 from xcviz.atlas.requests import Request
 from xcviz.atlas.step import step_at
-from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
+from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
 from xcviz.radial.arrays import CPU, Device
 from xcviz.radial.elements import symbol
+from xcviz.radial.grid import Array
 
 Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its bound
 _CLOSED_SHELLS = (2, 4, 10, 12)  # above these the step is reached only slowly
+_NEON = 10
+_SLATER_F2 = np.array([0, -5, -15, -15, -20, -30]) / 25  # in the ground terms of p^1 to p^6
 _SIMPSON_ERROR = np.array([1, -4, 6, -4, 1]) / 180
 _QUARTIC_MEAN = np.array([1, 4, 1, 0, 0]) / 6 - _SIMPSON_ERROR
 
@@ -136,11 +140,58 @@ def _step_figures(atom: Atom, device: Device) -> Figures:
     yield "open-shell step - prediction (Ha)", max(misses), 2e-3
 
 
+def _quadrupole_attraction(atom: Atom, inverted: xr.Dataset) -> Array:
+    """-c <r^2> / r^3, from the hole that a distant electron leaves in a p shell."""
+    shell, count = max(atom.ion(int(inverted.electrons)).configuration.items())
+    r = atom.grid.r
+    size = inverted.orbital.values[-1] ** 2 @ (atom.grid.weight * r**2)
+    return 2 * _SLATER_F2[int(count) - 1] / count * size / r**3 if shell.angular else 0 * r
+
+
+def _tail_figures(atom: Atom, inverted: xr.Dataset, label: str) -> Figures:
+    """The law is -1 / r, the rise from the ion's excited terms, and the quadrupole's attraction.
+
+    Beyond `r_resolved` the curve gives the last of these up, and may lie anywhere in between.
+    """
+    r = atom.grid.r
+    species = atom.species(int(inverted.electrons))
+    assert species is not None
+    excess = inverted.v_xc.values + 1 / r - species.rise
+    attraction = _quadrupole_attraction(atom, inverted)
+    edge = int(np.searchsorted(r, float(inverted.r_resolved)))
+    bound = max(5e-3, 2 * inverted.v_xc_uncertainty.values[edge])
+    yield f"{label}: tail - law at r_resolved (Ha)", (excess - attraction)[edge], bound
+    wiggle = np.abs(excess - np.clip(excess, attraction, 0))
+    yield f"{label}: largest well or hump beyond (Ha)", wiggle[edge:].max(), 1e-2
+
+
+def _consistency_figures(atom: Atom, device: Device) -> Figures:
+    """Of the atom and its anion, and of every ion's fields against its energy."""
+    for electrons in range(max(atom.charge, 2), atom.most_electrons + 1):
+        label = "atom" if electrons == atom.charge else "anion"
+        fitted, built = (
+            Request.checked("points", atom, method, electrons, None).answer(atom, device)
+            for method in (FINITE_ELEMENT, SLATER_RKS)
+        )
+        yield from _tail_figures(atom, fitted, label)
+        distance = float((fitted.weight * fitted.rho * abs(built.v_xc - fitted.v_xc)).sum())
+        bound = 2e-3 if atom.charge <= _NEON else 1e-2
+        yield f"{label}: mean distance of {SLATER_RKS} (Ha)", distance / electrons, bound
+    gaps = []
+    for electrons in range(1, atom.most_electrons + 1):
+        fields = atom.ion(electrons).density.fields
+        attraction = atom.charge * fields["rho"] / atom.grid.r
+        energy = (fields["tau"] - attraction + fields["pair_potential"] / 2) @ atom.grid.weight
+        gaps.append(abs(energy - atom.energies(electrons).total))
+    yield "largest |T + V_ne + V_ee - E| (Ha)", max(gaps), 1e-4
+
+
 def _figures(atom: Atom, device: Device) -> Figures:
     yield from _energy_figures(atom)
     if atom.basis == "extended":
         yield from _moment_figures(atom, device)
         yield from _series_figures(atom)
+        yield from _consistency_figures(atom, device)
     for method in (FINITE_ELEMENT, ORBITAL_AVERAGED):
         yield from _path_figures(atom, method, device)
     yield from _step_figures(atom, device)

@@ -3,7 +3,7 @@
 The densities are iterated, and with them the part of v_xc that comes from the OEP.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +18,11 @@ from xcviz.inversion.oep import Orbitals
 from xcviz.radial.arrays import CPU
 from xcviz.radial.elements import symbol
 from xcviz.radial.grid import Array, Grid
+from xcviz.radial.mixing import Mixer
 from xcviz.radial.shells import SPINS, Configuration, Shell, spin_configurations
 from xcviz.radial.splines import orbital_elements
 from xcviz.radial.variables import labelled
-
-Bases = Mapping[int, tuple[Array, Array]]  # for each l, orthonormal P(r) and P'(r)
+from xcviz.wavefunction.hartree_fock import Bases, thomas_fermi_screening
 
 _ITERATIONS = 300
 _OEP_ITERATIONS = 80  # each costs more, and few that need more ever converge
@@ -32,18 +32,6 @@ _MIXING = 0.4
 _TOLERANCE = 1e-8
 _OEP_TOLERANCE = 1e-6
 _RHO, _GRADIENT, _TAU, _OEP = range(4)  # the rows of a state, which is [spin, row, r]
-
-
-def pulay_weights(residuals: Array) -> Array:
-    """The combination of the rows, with weights that sum to 1, whose norm is least."""
-    weights = np.linalg.lstsq((residuals[:-1] - residuals[-1]).T, -residuals[-1], rcond=1e-10)[0]
-    return np.append(weights, 1 - weights.sum())
-
-
-def thomas_fermi_screening(grid: Grid, electrons: float) -> Array:
-    """A rough v_H + v_xc, which starts every shell at about its right size."""
-    unscreened = 1 / (1 + 0.6 * grid.charge ** (1 / 3) * grid.r) ** 2
-    return max(electrons - 1, 0) * (1 - unscreened) / grid.r
 
 
 @dataclass(frozen=True)
@@ -143,8 +131,7 @@ class _Atom:
         electrons = sum(self.configuration.values())
         uses_oep = self.functional.needs_orbitals
         state = self.start(bases)
-        inputs: list[Array] = []
-        residuals: list[Array] = []
+        mixer = Mixer(_HISTORY)
         for _ in range(_OEP_ITERATIONS if uses_oep else _ITERATIONS):
             result = self.iterate(state, bases)
             change = result.state - state
@@ -157,9 +144,7 @@ class _Atom:
             moved = (np.abs(errors) @ grid.weight).sum()
             if moved < (_OEP_TOLERANCE if uses_oep else _TOLERANCE) * electrons:
                 return result
-            inputs = [*inputs[-_HISTORY:], state + _MIXING * change]
-            residuals = [*residuals[-_HISTORY:], (errors * np.sqrt(grid.weight)).ravel()]
-            state = np.tensordot(pulay_weights(np.array(residuals)), inputs, 1)
+            state = mixer.mix(state + _MIXING * change, errors * np.sqrt(grid.weight))
         raise RuntimeError(
             f"The {self.functional.name} Kohn-Sham equations of {symbol(grid.charge)} with "
             f"{electrons:g} electrons did not converge; the ion may not be bound."

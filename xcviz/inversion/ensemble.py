@@ -120,7 +120,7 @@ class Ensemble:
         return expit(odds + self.lower.log_radial - self.upper.log_radial)
 
     def local(self, name: str) -> Array:
-        """An ion's `kappa`, `untrusted` or `unresolved`, averaged with the weights at each r."""
+        """A function of r that each ion has, such as `kappa`, averaged with the weights there."""
         lower = getattr(self.lower or self.upper, name)
         upper = getattr(self.upper, name)
         return upper + self.lower_weight * (lower - upper)

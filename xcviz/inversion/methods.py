@@ -16,7 +16,7 @@ FINITE_ELEMENT = "finite-element"
 SLATER_RKS = "slater-rks"
 METHODS = (ORBITAL_AVERAGED, FINITE_ELEMENT, SLATER_RKS)
 # Part of every cache key: raise it whenever a change alters any result.
-METHOD_VERSION = 4
+METHOD_VERSION = 5
 
 
 class ConvergenceWarning(UserWarning):

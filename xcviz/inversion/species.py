@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from xcviz.inversion.ion_terms import TERMS, ion_terms
 from xcviz.radial.grid import TINY, Array, Grid, smooth_step
 from xcviz.radial.lazy import cached_property
 from xcviz.radial.shells import Configuration, Shell
@@ -24,7 +25,7 @@ _HANDOVER = 3.0
 _WALL_CLEARANCE = 3.5
 # Shares of the electrons beyond r: the tail starts at the first, the law never takes over inside
 # the second, and past the third no departure from the law can matter.
-_TAIL_SHARE = 1e-3
+TAIL_SHARE = 1e-3
 _ALWAYS_TRUSTED_SHARE = 1e-4
 _NEGLIGIBLE_SHARE = 1e-9
 _STRAYING = 0.1  # of the decay rate
@@ -34,6 +35,13 @@ _FALSE_WELL = 0.1  # an attraction beyond the law's, as a charge, that no real t
 def rough_exchange(rho: Array, hole_potential: Array) -> Array:
     """A guess of v_xc: X-alpha exchange, or minus the hole's potential where that is deeper."""
     return np.minimum(-1.15 * np.cbrt(3 / np.pi * rho), -hole_potential)
+
+
+class Law(NamedTuple):
+    """The decay rate -u' / u of a tail, and the potential u'' / 2 u in which it decays so."""
+
+    kappa: Array
+    potential: Array
 
 
 class OtherSpin(NamedTuple):
@@ -49,7 +57,8 @@ class Species:
 
     `fields` holds what a wavefunction adds: pair_potential, fock_energy_density, tau, rho_gradient.
     `depths` holds each level's depth below the highest one, where that is known. With
-    `other_spin`, the species is the electrons of one spin alone.
+    `other_spin`, the species is the electrons of one spin alone. Beyond `r_mended`, the given
+    density has already been made to follow the law.
     """
 
     grid: Grid
@@ -61,6 +70,7 @@ class Species:
     fields: Mapping[str, Array] = field(default_factory=dict)
     depths: Mapping[Shell, float] | None = None
     other_spin: OtherSpin | None = None
+    r_mended: float = np.inf
 
     @property
     def electrons(self) -> float:
@@ -114,8 +124,19 @@ class Species:
         kappa = self.kappa_given
         expected = self._momentum(self.ionization_energy, max(self.configuration).angular)
         excess_potential = (kappa**2 - self.grid.derivative(kappa) - expected) / 2
-        false_well = (self.outside < _TAIL_SHARE) & (r * excess_potential < -_FALSE_WELL)
-        return np.maximum.accumulate(false_well | (r > self.r_trusted)) * 1.0
+        false_well = (self.outside < TAIL_SHARE) & (r * excess_potential < -_FALSE_WELL)
+        return np.maximum.accumulate(false_well | (r > min(self.r_trusted, self.r_mended))) * 1.0
+
+    @cached_property
+    def departure(self) -> Array:
+        """The potential in which the continued density decays as it does, less the law's."""
+        return (self.kappa**2 - self.grid.derivative(self.kappa)) / 2 - self._law.potential
+
+    @cached_property
+    def neglected(self) -> Array:
+        """The size of what the law leaves out where it takes over. That falls as 1 / r^3."""
+        last = np.count_nonzero(self.untrusted == 0) - 1
+        return self.untrusted * abs(self.departure[last]) * (self.grid.r[last] / self.grid.r) ** 3
 
     def continue_change(self, change: Array) -> Array:
         """A small change of rho, held in proportion to the continued density in the tail."""
@@ -173,7 +194,7 @@ class Species:
     def r_lawful(self) -> float:
         """Where the tail first strays far from the law; for one that is noise from there on."""
         strays = np.abs(self.kappa_given / self.kappa_law - 1) > _STRAYING
-        return float(self.grid.r[strays & (self.outside < _TAIL_SHARE)].min(initial=np.inf))
+        return float(self.grid.r[strays & (self.outside < TAIL_SHARE)].min(initial=np.inf))
 
     def _momentum(self, energy: float, angular: int) -> Array:
         """u'' / u of the law, for a state bound by `energy`."""
@@ -190,35 +211,75 @@ class Species:
             kappa = np.sqrt(np.clip(momentum + self.grid.derivative(kappa), *limits))
         return kappa
 
+    def _single(self, depth: float, angular: int) -> Law:
+        """Of one state that lies this far below -I."""
+        energy = self.ionization_energy + depth
+        return Law(self.decay_rate(energy, angular), self._momentum(energy, angular) / 2)
+
+    def _mixed(self, parts: list[Law], radial: Array) -> Law:
+        """Of several parts, given their sizes where the tail starts."""
+        rates, potentials = np.swapaxes(parts, 0, 1)
+        anchor = np.count_nonzero(self.outside > TAIL_SHARE)
+        fall = 2 * self.grid.inside(rates)
+        shares = softmax(np.log(radial[:, [anchor]] + TINY) + fall[:, [anchor]] - fall, axis=0)
+        kappa = (shares * rates).sum(axis=0)
+        return Law(kappa, (shares * (potentials + (rates - kappa) ** 2 / 2)).sum(axis=0))
+
     @cached_property
-    def kappa_law(self) -> Array:
-        """The outermost shell's decay rate, and beyond Be those of the shells just below it.
+    def _outermost(self) -> Law:
+        """A correlated p^4 or p^5 shell can leave the ion in any of three terms."""
+        shell = max(self.configuration)
+        count = round(self.configuration[shell])
+        excess = self.electrons - self.other_spin.electrons if self.other_spin else 0
+        if self.other_spin:  # the two spins differ in this shell alone
+            count += count - round(excess)
+        if not (self.is_exact and shell.angular == 1 and count in TERMS and excess >= 0):
+            return self._single(0.0, shell.angular)
+        elements = orbital_elements(self.grid, self.grid.panels)
+        hamiltonian = elements.bare[shell.angular] + self._rough_screening
+        terms = ion_terms(elements, hamiltonian, shell.nodes, count, self.ionization_energy)
+        electrons = terms.electrons.copy()
+        electrons[0] -= count - self.configuration[shell]  # all of spin down leave the ground term
+        parts = [self._single(energy, shell.angular) for energy in terms.energies]
+        return self._mixed(parts, electrons[:, None] * terms.radial)
+
+    @cached_property
+    def rise(self) -> Array:
+        """What the ion's excited terms add to v_xc in the tail."""
+        ground = self._momentum(self.ionization_energy, max(self.configuration).angular) / 2
+        return self._outermost.potential - ground
+
+    @cached_property
+    def _law(self) -> Law:
+        """Of the outermost shell, and beyond Be of the shells just below it too.
 
         Dropping them at once would dig a false well. Their depths and shares need only be rough.
         """
         shells = sorted(self.configuration)[1:][-3:]
         if len(shells) < 2:
-            return self.decay_rate(self.ionization_energy, max(self.configuration).angular)
-        anchor = np.count_nonzero(self.outside > _TAIL_SHARE)
+            return self._outermost
         levels, orbitals = self._rough_orbitals(shells)
         depths = [self.depths[shell] for shell in shells] if self.depths else max(levels) - levels
-        rates = []
-        logarithms = []
-        for shell, depth, orbital in zip(shells, depths, orbitals, strict=True):
-            rates.append(self.decay_rate(self.ionization_energy + depth, shell.angular))
-            fall = 2 * self.grid.inside(rates[-1])
-            at_anchor = np.log(self.configuration[shell] * orbital[anchor] ** 2 + TINY)
-            logarithms.append(at_anchor + fall[anchor] - fall)
-        return (softmax(logarithms, axis=0) * rates).sum(axis=0)
+        inner = [self._single(depths[i], shell.angular) for i, shell in enumerate(shells[:-1])]
+        occupations = np.array([[self.configuration[shell]] for shell in shells])
+        return self._mixed([*inner, self._outermost], occupations * orbitals**2)
 
-    def _rough_orbitals(self, shells: list[Shell]) -> tuple[Array, Array]:
-        """Levels and P(r), from one diagonalisation with local exchange."""
-        elements = orbital_elements(self.grid, self.grid.panels)
+    @property
+    def kappa_law(self) -> Array:
+        return self._law.kappa
+
+    @cached_property
+    def _rough_screening(self) -> Array:
+        """The matrix of v_H and local exchange."""
         hole_potential = self.v_hartree * self.tail_charge / self.all_electrons
         exchange = rough_exchange(2 / self.spins * self.rho, hole_potential)
-        screening = elements.matrix(self.v_hartree + exchange)
+        return orbital_elements(self.grid, self.grid.panels).matrix(self.v_hartree + exchange)
+
+    def _rough_orbitals(self, shells: list[Shell]) -> tuple[Array, Array]:
+        """Levels and P(r), from one diagonalisation."""
+        elements = orbital_elements(self.grid, self.grid.panels)
         momenta = {shell.angular for shell in shells}
-        spectra = {n: np.linalg.eigh(elements.bare[n] + screening) for n in momenta}
+        spectra = {n: np.linalg.eigh(elements.bare[n] + self._rough_screening) for n in momenta}
         levels = [spectra[shell.angular].eigenvalues[shell.nodes] for shell in shells]
         states = [spectra[shell.angular].eigenvectors[:, shell.nodes] for shell in shells]
         return np.array(levels), np.array(states) @ elements.values

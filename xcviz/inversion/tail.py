@@ -54,7 +54,7 @@ def with_tail(ensemble: Ensemble, v_xc: Array, eigenvalue: Array, orbital: Array
     lower = ensemble.lower
     upper = ensemble.upper
     r = ensemble.grid.r
-    tail = -ensemble.tail_charge[:, None] / r
+    tail = ensemble.local("rise") - ensemble.tail_charge[:, None] / r
     if lower is not None:
         extra_charge = ensemble.lower_weight * (lower.far_charge - upper.far_charge)
         tail = tail + plateau(ensemble) - extra_charge / r

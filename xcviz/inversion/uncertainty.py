@@ -44,6 +44,8 @@ def propagate(
         variance += potential_change**2
         level_variance += level_change**2
 
+    if ensemble.upper.is_exact:
+        variance += ensemble.local("neglected") ** 2
     is_analytic = ensemble.leading.analytic > 0.5
     edge = np.argmax(is_analytic)
     tail = variance[:, edge, None] * np.minimum(r[edge] / r, 1) ** 4

@@ -1,5 +1,6 @@
 """Gauss-Legendre panels on a mesh that is linear at the nucleus and logarithmic beyond it."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -14,6 +15,7 @@ Array = NDArray[Any]
 
 TINY = 1e-300  # added to a density that may have underflowed
 ORDER = 12
+_PANELS_A_BLOCK = 6
 _NODES, _WEIGHTS = legendre.leggauss(ORDER)
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(_NODES, ORDER - 1))
 _DERIVATIVE = legendre.legval(_NODES, legendre.legder(_TO_LEGENDRE)).T
@@ -132,3 +134,23 @@ def coulomb_kernel(grid: Grid, multipole: int) -> Array:
         block = slice(panel * ORDER, (panel + 1) * ORDER)
         kernel[block, block] = triangle + triangle.T
     return kernel
+
+
+@lru_cache(maxsize=32)
+def _kernel_parts(grid: Grid, multipole: int) -> tuple[Array, Array, Array]:
+    """The kernel's diagonal blocks, and two factors of the rest, where it is r^k / s^(k + 1)."""
+    block = np.arange(len(grid.r)) // (ORDER * math.gcd(grid.panels, _PANELS_A_BLOCK))
+    blocks = np.unique(block)[:, None]
+    inner = grid.dr * grid.r**multipole
+    outer = grid.dr / grid.r ** (multipole + 1)
+    kernel = coulomb_kernel(grid, multipole)
+    diagonal = np.array([kernel[np.ix_(own, own)] for own in block == blocks])
+    moments = np.vstack([inner * (block == blocks), outer * (block == blocks)])
+    return diagonal, moments.T, np.vstack([outer * (block > blocks), inner * (block < blocks)])
+
+
+def times_coulomb_kernel(grid: Grid, multipole: int, rows: Array) -> Array:
+    """rows @ coulomb_kernel(grid, multipole), in a sixth of the operations."""
+    diagonal, moments, fields = _kernel_parts(grid, multipole)
+    near = rows.reshape(len(rows), len(diagonal), -1).swapaxes(0, 1) @ diagonal
+    return near.swapaxes(0, 1).reshape(rows.shape) + rows @ moments @ fields

@@ -95,14 +95,19 @@ def ensemble_configuration(charge: int, electrons: float) -> Configuration:
     return mix(ground_configuration(charge, upper - 1), ground_configuration(charge, upper), share)
 
 
-def hund_determinant(configuration: Mapping[Shell, float]) -> list[tuple[Shell, int, int]]:
-    """(shell, m, spin) of the determinant with the largest M_S, then the largest M_L."""
-    electrons = []
-    for shell, occupation in configuration.items():
-        for index in range(round(occupation)):
+def hund_occupations(configuration: Mapping[Shell, float]) -> dict[tuple[Shell, int, int], float]:
+    """Of each (shell, m, spin), filled for the largest M_S and then the largest M_L."""
+    occupations = {}
+    for shell, count in configuration.items():
+        for index in range(min(math.ceil(count), shell.capacity)):
             spin, place = divmod(index, 2 * shell.angular + 1)
-            electrons.append((shell, shell.angular - place, spin))
-    return electrons
+            occupations[shell, shell.angular - place, spin] = min(count - index, 1.0)
+    return occupations
+
+
+def hund_determinant(configuration: Mapping[Shell, float]) -> list[tuple[Shell, int, int]]:
+    """The (shell, m, spin) of each electron, with the occupations rounded."""
+    return list(hund_occupations({shell: round(count) for shell, count in configuration.items()}))
 
 
 def minority_hole(configuration: Mapping[Shell, float]) -> Configuration | None:

@@ -61,6 +61,9 @@ class RadialBasis:
         names = ("coefficients", "values", "slopes", "curvatures")
         return replace(self, **{name: vectors.T @ getattr(self, name) for name in names})
 
+    def first(self, count: int) -> "RadialBasis":
+        return self.rotated(np.eye(len(self), count))
+
 
 def slater_basis(grid: Grid, angular: int, exponents: Array) -> RadialBasis:
     """Orthonormalise primitives on the grid; s functions obey Kato's cusp, R'(0) = -Z R(0).

@@ -1,123 +1,148 @@
-"""Heat-bath CI of one ion in one Slater basis."""
+"""Heat-bath CI of one ion in one Slater basis, and the orbitals in which it runs."""
 
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xcviz.radial.elements import species_name
 from xcviz.radial.grid import Array
-from xcviz.radial.shells import Configuration, hund_determinant
+from xcviz.radial.lazy import cached_property
+from xcviz.radial.shells import hund_determinant
 from xcviz.radial.slater import RadialBasis
-from xcviz.wavefunction.densities import one_body_fields, two_body_fields
+from xcviz.wavefunction.densities import DensityMatrices, one_body_fields, two_body_fields
 from xcviz.wavefunction.heat_bath import HeatBath
 from xcviz.wavefunction.integrals import AtomicIntegrals
-from xcviz.wavefunction.scf import canonical, hartree_fock, occupied_orbitals
+from xcviz.wavefunction.mean_field import MeanField
+from xcviz.wavefunction.orbitals import Orbitals, improved, natural, relaxed
 
-_NEARLY_FULL = 1.5  # electrons in one spatial orbital
-_WEAKLY_OCCUPIED = 1e-5
-_TOLERANCE = 2e-6  # on the residual: the density's tail needs far more than the energy does
+_RESIDUAL = 2e-6  # of the CI vector: the density's tail needs far more than the energy does
+_FOR_ORBITALS = 7.5  # the looseness of the runs that converge the orbitals
+_SPRING = 1e5  # in units of the threshold squared, the least energy that selection keeps
+_WEAKEST_SPRING = 3e-7  # hartree
+_PASSES = 20
+_SETTLED = 3e-4  # electrons; orbitals have converged when a pass moves less charge than this
 
 
 @dataclass(frozen=True)
 class Wavefunction:
-    """What is kept of a CI solution. `matrices` holds the 1-RDM for each l, by spin."""
+    """What is kept of a CI solution."""
 
-    bases: list[RadialBasis]
-    matrices: list[Array]
-    fields: dict[str, Array]
+    orbitals: Orbitals
+    density: DensityMatrices
     energy: float
     second_order: float = 0.0
     spin_squared: float = 0.75
     determinants: int = 1
     threshold: float = 0.0
 
+    @cached_property
+    def fields(self) -> dict[str, Array]:
+        bases = self.orbitals.bases
+        return one_body_fields(bases, self.density.one_body) | two_body_fields(bases, self.density)
+
     @property
     def kinetic_energy(self) -> float:
-        return float(self.bases[0].grid.weight @ self.fields["tau"])
+        return float(self.orbitals.grid.weight @ self.fields["tau"])
 
 
 def one_electron(basis: RadialBasis) -> Wavefunction:
     """The hydrogen-like ion, in the single Slater function that solves it."""
-    matrices = [np.array([[[1.0]], [[0.0]]])]
-    fields = one_body_fields([basis], matrices)
-    energy = -(basis.grid.charge**2) / 2
-    fields |= {"pair_potential": 0 * fields["rho"], "fock_energy_density": energy * fields["rho"]}
-    return Wavefunction([basis], matrices, fields, energy)
+    spin_up = DensityMatrices([np.eye(2, 1)[..., None]], [], [])
+    return Wavefunction(Orbitals.whole([basis]), spin_up, -(basis.grid.charge**2) / 2)
 
 
-def _start(integrals: AtomicIntegrals, configuration: Configuration, memory: float) -> HeatBath:
-    electrons = hund_determinant(configuration)
-    by_spin: tuple[list[int], list[int]] = ([], [])
-    for shell, projection, spin in electrons:
-        by_spin[spin].append(integrals.index(shell.angular, projection, shell.nodes))
-    return HeatBath(integrals.hamiltonian(len(electrons)), *by_spin, memory)
-
-
-def natural_orbitals(
-    bases: Sequence[RadialBasis], configuration: Configuration, threshold: float, memory: float
-) -> list[RadialBasis]:
-    """Natural orbitals of a loose CI, for each l, from the spherically averaged 1-RDM.
-
-    Where occupations do not tell orbitals apart (full shells, and the nearly empty ones), the Fock
-    operator does; that keeps the CI matrix diagonally dominant.
-    """
-    integrals = AtomicIntegrals(hartree_fock(bases, configuration))
-    solver = _start(integrals, configuration, memory).descend(threshold)
-    matrices = integrals.radial_density_matrices(solver.one_body_density())
-    occupied = occupied_orbitals(integrals.bases, configuration)
-    natural = []
-    for basis, matrix in zip(integrals.bases, matrices, strict=True):
-        negated, vectors = np.linalg.eigh(-matrix.sum(axis=0) / (2 * basis.angular + 1))
-        occupations = -negated
-        for block in (occupations > _NEARLY_FULL, occupations < _WEAKLY_OCCUPIED):
-            if block.any():
-                part = canonical(basis.rotated(vectors[:, block]), configuration, occupied)[0]
-                vectors[:, block] = (basis.reduced * basis.grid.dr) @ part.reduced.T
-        natural.append(basis.rotated(vectors))
-    return natural
+def _density_matrices(
+    integrals: AtomicIntegrals, solver: HeatBath, pair_density: Array
+) -> DensityMatrices:
+    return DensityMatrices(
+        integrals.radial_density_matrices(solver.one_body_density()),
+        integrals.multipole_pair_density(pair_density),
+        integrals.radial_pairs,
+    )
 
 
 def _describe(
-    integrals: AtomicIntegrals, solver: HeatBath, threshold: float, two_body: bool
+    orbitals: Orbitals, integrals: AtomicIntegrals, solver: HeatBath, threshold: float
 ) -> Wavefunction:
-    matrices = integrals.radial_density_matrices(solver.one_body_density())
-    wavefunction = Wavefunction(
-        integrals.bases,
-        matrices,
-        one_body_fields(integrals.bases, matrices),
+    second_order = solver.second_order(threshold)  # first, or its tables lie beside the 2-RDM
+    pair_density = solver.pair_density()
+    return Wavefunction(
+        orbitals,
+        _density_matrices(integrals, solver, pair_density),
         energy=solver.energy,
-        second_order=solver.second_order(threshold),
+        second_order=second_order,
+        spin_squared=solver.spin_squared(pair_density),
         determinants=len(solver.coefficients),
         threshold=threshold,
     )
-    if not two_body:
-        return wavefunction
-    pair_density = solver.pair_density()
-    multipole_density = integrals.multipole_pair_density(pair_density)
-    return replace(
-        wavefunction,
-        fields=wavefunction.fields | two_body_fields(integrals, matrices, multipole_density),
-        energy=float(pair_density @ solver.hamiltonian.elements),
-        spin_squared=solver.spin_squared(pair_density),
-    )
 
 
-def correlate(
-    bases: Sequence[RadialBasis],
-    configuration: Configuration,
-    thresholds: Sequence[float],
-    memory: float,
-) -> list[Wavefunction]:
-    """The configuration's lowest term at each of the falling selection thresholds.
+@dataclass(frozen=True)
+class AtomicCI:
+    """The lowest term of the field's configuration. `memory` is the allowance in bytes.
 
-    The two-body fields are costly, and only the last two thresholds get them.
+    `threshold` is the final one of the selection. A run's `looseness` multiplies it.
     """
-    detailed = thresholds[-2:]
-    natural = natural_orbitals(bases, configuration, max(3 * detailed[0], 1e-5), memory)
-    integrals = AtomicIntegrals(natural)
-    solver = _start(integrals, configuration, memory).descend(1.7 * thresholds[0])
-    results = []
-    for threshold in thresholds:
-        solver.grow(threshold, _TOLERANCE)
-        results.append(_describe(integrals, solver, threshold, two_body=threshold in detailed))
-    return results
+
+    field: MeanField
+    threshold: float
+    memory: float = math.inf
+
+    @property
+    def spring(self) -> float:
+        """Holds the orbitals that selection leaves undetermined. All runs share it."""
+        return max(_SPRING * self.threshold**2, _WEAKEST_SPRING)
+
+    def _start(self, integrals: AtomicIntegrals) -> HeatBath:
+        electrons = hund_determinant(self.field.configuration)
+        by_spin: tuple[list[int], list[int]] = ([], [])
+        for shell, projection, spin in electrons:
+            by_spin[spin].append(integrals.index(shell.angular, projection, shell.nodes))
+        return HeatBath(integrals.hamiltonian(len(electrons)), *by_spin, self.memory)
+
+    def _rough_density(self, orbitals: Orbitals) -> DensityMatrices:
+        integrals = AtomicIntegrals(orbitals.bases)
+        solver = self._start(integrals).descend(_FOR_ORBITALS * self.threshold)
+        return _density_matrices(integrals, solver, solver.pair_density())
+
+    def converged(self, orbitals: Orbitals) -> Orbitals:
+        """The orbitals that are the natural ones of their own CI, or else a RuntimeError.
+
+        A pass selects and solves a loose CI, improves its orbitals, and takes the natural ones.
+        """
+        grid = orbitals.grid
+        previous = np.zeros_like(grid.r)
+        for _ in range(_PASSES):
+            density = self._rough_density(orbitals)
+            orbitals = improved(orbitals, density, self.field, self.spring)
+            rho = one_body_fields(orbitals.bases, density.one_body)["rho"]
+            orbitals = natural(orbitals, density.one_body, self.field)
+            moved = np.abs(rho - previous) @ grid.weight
+            if moved < _SETTLED:
+                return orbitals
+            previous = rho
+        name = species_name(grid.charge, sum(self.field.configuration.values()))
+        raise RuntimeError(
+            f"The orbitals of {name} did not converge in {_PASSES} passes: the last one moved "
+            f"{moved:.1e} electrons. Try a smaller --loosen."
+        )
+
+    def relaxed(self, wavefunction: Wavefunction, start: Orbitals) -> Wavefunction:
+        """The same expansion, in the best orbitals that the spaces of `start` hold."""
+        density = wavefunction.density
+        orbitals = relaxed(start, density, self.field, self.spring)
+        focks = density.generalised_focks(orbitals.bases, orbitals.bases)
+        return replace(
+            wavefunction, orbitals=orbitals, energy=density.energy(orbitals.bases, focks)
+        )
+
+    def solve(self, orbitals: Orbitals, *looseness: float) -> list[Wavefunction]:
+        """A run for each looseness, loosest first. Each ends by relaxing the orbitals."""
+        integrals = AtomicIntegrals(orbitals.bases)
+        solver = self._start(integrals).descend(1.7 * looseness[0] * self.threshold)
+        runs = []
+        for factor in looseness:
+            solver.grow(factor * self.threshold, _RESIDUAL)
+            runs.append(_describe(orbitals, integrals, solver, factor * self.threshold))
+        return [self.relaxed(run, orbitals) for run in runs]

@@ -9,10 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import zeta
 
 from xcviz.radial.grid import Array, atomic_grid
-from xcviz.radial.shells import Configuration, ground_configuration
+from xcviz.radial.shells import ground_configuration
 from xcviz.radial.slater import RadialBasis, slater_basis
+from xcviz.wavefunction.mean_field import MeanField, mean_field
+from xcviz.wavefunction.orbitals import Orbitals
 from xcviz.wavefunction.pair_model import pair_correlation
-from xcviz.wavefunction.scf import canonical, determinant_energy, hartree_fock, occupied_orbitals
 
 # For each l: smallest exponent, largest exponent, number of functions.
 Series = list[tuple[float, float, int]]
@@ -22,6 +23,8 @@ _KEPT_MOMENTUM = 8  # the CI's
 # The widest spacing of exponents. The s set is the denser, since it must form the most nodes.
 _S_RATIO = 1.31
 _OTHER_RATIO = 1.42
+_WIDER_RANGE = 1.7
+_MORE_PRIMITIVES = 4
 _ANION_DECAY = 0.25  # per bohr; only a start, from which Hartree-Fock finds the ion's own
 
 
@@ -52,8 +55,9 @@ def _model_energy(charge: int, electrons: int) -> float:
         return -electrons * charge**2 / 2
     configuration = ground_configuration(charge, electrons)
     series = _starting_series(charge, electrons, (charge - electrons + 1) / 2)
-    bases = hartree_fock(build(charge, series), configuration)
-    return determinant_energy(bases, configuration) + pair_correlation(bases, configuration).energy
+    bases = build(charge, series)
+    field = mean_field(bases, configuration)
+    return field.solution.energy + pair_correlation(bases, field).energy
 
 
 def decay_constant(charge: int, electrons: int) -> float:
@@ -66,11 +70,8 @@ def decay_constant(charge: int, electrons: int) -> float:
         return sqrt(2 * (_model_energy(charge, electrons - 1) - _model_energy(charge, electrons)))
     configuration = ground_configuration(charge, electrons)
     series = _starting_series(charge, electrons, _ANION_DECAY)
-    bases = hartree_fock(build(charge, series[:2]), configuration)
-    shell = max(configuration)
-    orbitals = occupied_orbitals(bases, configuration)
-    levels = canonical(bases[shell.angular], configuration, orbitals)[1]
-    return 0.85 * sqrt(-2 * levels[shell.nodes])
+    levels = mean_field(build(charge, series[:2]), configuration).solution.levels
+    return 0.85 * sqrt(-2 * levels.max())
 
 
 def fit_standard(charge: int, electrons: int) -> Series:
@@ -78,7 +79,8 @@ def fit_standard(charge: int, electrons: int) -> Series:
     decay = decay_constant(charge, electrons)
     series = _starting_series(charge, electrons, decay)
     configuration = ground_configuration(charge, electrons)
-    inner = hartree_fock(build(charge, series[:2]), configuration)
+    inner = build(charge, series[:2])
+    field = mean_field(inner, configuration)
 
     def outer(x: Array) -> Series:
         d_low, d_ratio, f_low, f_ratio = (float(value) for value in np.exp(x))
@@ -87,7 +89,7 @@ def fit_standard(charge: int, electrons: int) -> Series:
     start = np.log([value for low, high, _ in series[2:] for value in (low, high / low)])
     floor = np.log(1.2 * decay)  # anything more diffuse would own the density's tail
     fit = minimize(
-        lambda x: 1e3 * pair_correlation(inner + build(charge, outer(x), 2), configuration).energy,
+        lambda x: 1e3 * pair_correlation(inner + build(charge, outer(x), 2), field).energy,
         start,
         method="SLSQP",
         bounds=[(floor, 6), (1.2, 5), (floor, 6), (0.1, 3)],
@@ -102,7 +104,7 @@ def _even_tempered(low: float, high: float, fewest: int, ratio: float) -> tuple[
 
 
 def fit_extended(charge: int, electrons: int) -> Series:
-    """Nearly complete sets up to l = 10; `compress` then picks the combinations that pay off."""
+    """Nearly complete sets up to l = 10; `NaturalSets` picks the combinations that pay off."""
     k = decay_constant(charge, electrons)
     z = float(charge)
     if electrons == 2:
@@ -118,44 +120,49 @@ def fit_extended(charge: int, electrons: int) -> Series:
 
 
 def pair_deficits(
-    charge: int,
-    configuration: Configuration,
-    series: Series,
-    sets: Sequence[Sequence[RadialBasis]],
+    full: Sequence[RadialBasis], field: MeanField, sets: Sequence[Sequence[RadialBasis]]
 ) -> Array:
     """The second-order pair energy that each basis lacks, as [basis, shell], in hartree.
 
-    The complete basis is that of the series, with further partial waves summed as (l + 1/2)^-4.
+    The complete basis is the `full` one, with further partial waves summed as (l + 1/2)^-4.
     """
-    full = hartree_fock(build(charge, series), configuration)
-    energy = pair_correlation(full, configuration).by_shell
-    last_wave = energy - pair_correlation(full[:-1], configuration).by_shell
+    energy = pair_correlation(full, field).by_shell
+    last_wave = energy - pair_correlation(full[:-1], field).by_shell
     limit = energy + last_wave * (len(full) - 0.5) ** 4 * zeta(4, len(full) + 0.5)
-    held = [pair_correlation(full[:2] + list(bases[2:]), configuration).by_shell for bases in sets]
-    return limit - np.array(held)
+    return limit - np.array([pair_correlation(bases, field).by_shell for bases in sets])
 
 
-def compress(
-    charge: int, electrons: int, series: Series, orbitals: Sequence[int]
-) -> list[list[RadialBasis]]:
-    """For each number of orbitals of l >= 2, the natural orbitals that gain the most a function.
+class NaturalSets:
+    """The `full` basis, with the pair model's natural orbitals for l >= 2, the most gainful first.
 
-    The s and p sets carry the density, and are the same in all of these bases. The step from one
-    basis to the next is then one of correlation alone, which can be extrapolated.
+    The s and p sets carry the density, and no choice from these shortens them. The step from one
+    choice to the next is then one of correlation alone, which can be extrapolated.
     """
-    configuration = ground_configuration(charge, electrons)
-    full = hartree_fock(build(charge, series), configuration)
-    model = pair_correlation(full, configuration)
-    natural = {n: np.linalg.eigh(-model.weights[n]) for n in range(2, _KEPT_MOMENTUM + 1)}
-    gains = sorted((gain / (2 * n + 1), n) for n in natural for gain in natural[n].eigenvalues)
-    ranking = [n for _, n in gains]
-    spent = np.cumsum(2 * np.array(ranking) + 1)
-    results = []
-    for budget in orbitals:
-        chosen = ranking[: int(np.searchsorted(spent, budget, side="right"))]
-        outer = [
-            model.bases[n].rotated(natural[n].eigenvectors[:, : max(1, chosen.count(n))])
-            for n in range(2, max(chosen) + 1)
-        ]
-        results.append(full[:2] + outer)
-    return results
+
+    def __init__(self, full: Sequence[RadialBasis], field: MeanField) -> None:
+        model = pair_correlation(full, field)
+        natural = {n: np.linalg.eigh(-model.weights[n]) for n in range(2, _KEPT_MOMENTUM + 1)}
+        outer = [model.bases[n].rotated(natural[n].eigenvectors) for n in natural]
+        self.spaces = model.bases[:2] + outer
+        gains = sorted((gain / (2 * n + 1), n) for n in natural for gain in natural[n].eigenvalues)
+        self.ranking = [n for _, n in gains]
+
+    def sized(self, sizes: list[int]) -> Orbitals:
+        return Orbitals(self.spaces[: len(sizes)], sizes)
+
+    def within(self, budget: int) -> Orbitals:
+        """The choice that gains most from this many orbitals of l >= 2, counting each m."""
+        spent = np.cumsum(2 * np.array(self.ranking) + 1)
+        chosen = self.ranking[: int(np.searchsorted(spent, budget, side="right"))]
+        outer = [max(1, chosen.count(n)) for n in range(2, max(3, *chosen) + 1)]
+        return self.sized([len(self.spaces[0]), len(self.spaces[1]), *outer])
+
+
+def widened(orbitals: Orbitals) -> Orbitals:
+    """With denser and tighter s and p primitives to relax in. That costs the CI nothing."""
+    for space in orbitals.spaces[:2]:
+        low = space.exponents[0]
+        high = _WIDER_RANGE * space.exponents[-1]
+        exponents = np.geomspace(low, high, len(space.exponents) + _MORE_PRIMITIVES)
+        orbitals = orbitals.projected(slater_basis(space.grid, space.angular, exponents))
+    return orbitals

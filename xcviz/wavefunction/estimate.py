@@ -1,18 +1,17 @@
 """The best estimate of an ion's density and fields, with the errors that remain. Atomic units.
 
-Three steps lead to it from the stored runs. The fields are extrapolated as the energy is (see
-`extrapolation`). The ion is then scaled in size until it meets the virial theorem, T = -E. Last,
-the density is mended at the nucleus, so that it obeys its own Schroedinger equation there.
+Every field is extrapolated with the weights that the energy is (see `extrapolation`). The energy
+and the density's own Schroedinger equation are linear in the fields, so the estimate meets both as
+well as each run does. Only in a lost tail and at the nucleus is the density changed beyond that.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
 
 from xcviz.radial.grid import TINY, Array, Grid, smooth_step
-from xcviz.radial.shells import ground_configuration
-from xcviz.wavefunction.extrapolation import SMALLEST_STEP, Reference, extrapolate, selection_slope
+from xcviz.wavefunction.density_errors import ROWS, UNCERTAIN_PART, density_errors
+from xcviz.wavefunction.extrapolation import Reference, extrapolated_parts
 
 # The density and its radial derivatives: the total, and spin up minus spin down.
 _BY_SPIN = (
@@ -27,10 +26,8 @@ FIELDS = (*(name for pair in _BY_SPIN for name in pair), *_ENERGY_FIELDS)
 _NUCLEUS = (0.15, 0.6)
 # Where the density would change by more than this part of itself, the basis has lost the tail.
 _LARGEST_CHANGE = 0.5
-_SHELL_OVERLAP = 0.2  # electrons; the width over which one shell gives way to the next
-# We take this part of each change of the density as its uncertainty. It is more than the energy's,
-# since a density errs to first order in the wavefunction.
-_UNCERTAIN_PART = 0.3
+
+Fields = dict[str, Array]
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Estimate:
     `spin_errors` holds the same for the density of each spin.
     """
 
-    fields: dict[str, Array]
+    fields: Fields
     errors: Array
     spin_errors: Array
 
@@ -60,66 +57,33 @@ def _limited(grid: Grid, rho: Array, change: Array) -> Array:
     return relative - np.clip(refund, -1, 1) * weight
 
 
-def _extrapolated(reference: Reference, name: str) -> Array:
-    """Two rows: what selection leaves out of a variable, and what the basis does."""
-    return np.array(extrapolate(reference, reference[name], *reference[f"varied_{name}"]))
+def _change(reference: Reference, name: str) -> Array:
+    return np.add(*extrapolated_parts(reference, name))
 
 
-def _local_energies(reference: Reference, run: int) -> Array:
+def _local_energies(reference: Reference) -> Array:
     """Per electron, rows of: tau less von Weizsaecker's term, and the two other energy fields.
 
-    `run` counts the best, looser and smaller one. Unlike tau, the first row does not hang on the
-    density's slope, so it stays valid when the density is changed.
+    Unlike tau, the first row does not hang on the density's slope, so it stays valid when the
+    density is changed.
     """
+    trust = _trust(reference["rho"], _change(reference, "rho"))
     rho, gradient, tau, pair, fock = (
-        reference[f"varied_{name}"][run - 1] if run else reference[name]
+        reference[name] + trust * _change(reference, name)
         for name in ("rho", "rho_gradient", *_ENERGY_FIELDS)
     )
     rho = rho + TINY
     return np.array([tau / rho - (gradient / rho) ** 2 / 8, pair / rho, fock / rho])
 
 
-def _shell_weights(grid: Grid, reference: Reference) -> Array | float:
-    """At each r, how far the basis is from complete for the shells there, against the whole ion.
+def _virial_defect(grid: Grid, reference: Reference) -> Array:
+    """The change of rho as it becomes s^3 rho(s r), with s^2 T = -E.
 
-    The two bases need not differ by the same ratio for core and valence. Each shell counts where
-    the charge inside r is among its own electrons.
+    It only counts as an error. To apply it would break the density's equation.
     """
-    if "varied_shell_deficit" not in reference:
-        return 1.0
-    deficit, smaller = reference["varied_shell_deficit"]
-    ratios = deficit / (smaller - deficit) * (smaller - deficit).sum() / deficit.sum()
-    occupations = list(ground_configuration(grid.charge, int(reference["electrons"])).values())
-    enclosed = grid.inside(grid.area * reference["rho"])
-    passed = expit((enclosed - np.cumsum(occupations)[:-1, None]) / _SHELL_OVERLAP)
-    return ratios[0] + np.diff(ratios) @ passed
-
-
-def _density_changes(grid: Grid, reference: Reference, name: str) -> tuple[Array, Array]:
-    by_selection, by_basis = _extrapolated(reference, name)
-    return by_selection, by_basis * _shell_weights(grid, reference)
-
-
-def _nonlinearity(reference: Reference) -> Array:
-    """How much the change of rho by selection differs if it is taken from the two loosest runs."""
-    looser = reference["varied_rho"][0]
-    if "loosest_rho" not in reference:
-        return 0 * looser
-    step = reference["varied_second_order_energy"][0] - reference["loosest_second_order_energy"]
-    coarse_slope = (reference["loosest_rho"] - looser) / max(step, SMALLEST_STEP)
-    slope = selection_slope(reference, reference["rho"], looser)
-    return (slope - coarse_slope) * reference["second_order_energy"]
-
-
-def _virial_scaling(grid: Grid, reference: Reference) -> Array:
-    """The relative change of rho as it becomes s^3 rho(s r), with s^2 T = -E in the limit.
-
-    A truncated basis is not of the best size, which costs the energy nothing to first order.
-    """
-    kinetic = reference["kinetic_energy"] + sum(_extrapolated(reference, "kinetic_energy"))
+    kinetic = reference["kinetic_energy"] + _change(reference, "kinetic_energy")
     shrinking = np.sqrt(-reference["energy_estimate"] / kinetic) - 1
-    change = shrinking * (3 * reference["rho"] + grid.r * reference["rho_gradient"])
-    return _limited(grid, reference["rho"], change)
+    return shrinking * (3 * reference["rho"] + grid.r * reference["rho_gradient"])
 
 
 def _nuclear_mending(grid: Grid, rho: Array, gradient: Array, local_energy: Array) -> Array:
@@ -155,43 +119,79 @@ def _spin_down(grid: Grid, reference: Reference, extrapolation: Array) -> Array:
     """
     down = np.array([reference[total] - reference[spin] for total, spin in _BY_SPIN]) / 2
     if "varied_spin_density" in reference:
-        total, spin = (np.add(*_density_changes(grid, reference, name)) for name in _BY_SPIN[0])
-        extrapolation = _limited(grid, down[0], (total - spin) / 2)
+        change = (_change(reference, "rho") - _change(reference, "spin_density")) / 2
+        extrapolation = _limited(grid, down[0], change)
     return _multiplied(grid, down, 1 + extrapolation)
 
 
-def _spin_down_errors(grid: Grid, reference: Reference, down: Array, errors: Array) -> Array:
-    """From its own extrapolation where that is stored, and else in proportion to the total's."""
-    changes = errors * down / (reference["rho"] + TINY)
-    if "varied_spin_density" in reference:
-        total, spin = (np.array(_density_changes(grid, reference, name)) for name in _BY_SPIN[0])
-        changes[:2] = _UNCERTAIN_PART * (total - spin) / 2
+def _spin_down_errors(grid: Grid, reference: Reference, fields: Fields, errors: Array) -> Array:
+    """From its own runs where those are stored, and else in proportion to the total's."""
+    down = (fields["rho"] - fields["spin_density"]) / 2
+    changes = errors * down / (fields["rho"] + TINY)
+    if "varied_spin_density" in reference and fields["spin_density"].any():
+        total, spin = (density_errors(grid, reference, name) for name in _BY_SPIN[0])
+        changes[:ROWS] = [down * _limited(grid, down, row) for row in (total - spin) / 2]
     return changes - np.outer(changes @ grid.weight, down) / (down @ grid.weight)
+
+
+def _von_weizsaecker(fields: Fields) -> Array:
+    return fields["rho_gradient"] ** 2 / (8 * fields["rho"] + TINY)
+
+
+def with_changed_tail(
+    grid: Grid, estimate: Estimate, change: Array, error: Array, up_only: bool
+) -> Estimate:
+    """The estimate after its outermost electrons move, and with one more error of rho.
+
+    Each electron takes its energies along, and the others feel its charge move. E is
+    stationary, so what that would add to it is taken from tau. The Fock energy follows from the
+    density's equation, -lap(rho) / 4 + tau - Z rho / r + u = Fock.
+    """
+    old = estimate.fields
+    rho = old["rho"] + TINY
+    polarisation = 1.0 if up_only else np.clip(old["spin_density"] / rho, -1, 1)
+    fields = dict(old)
+    for index, own in enumerate((change, polarisation * change)):
+        slope = grid.derivative(own)
+        for names, value in zip(_BY_SPIN, (own, slope, grid.derivative(slope)), strict=True):
+            fields[names[index]] = old[names[index]] + value
+    growth = fields["rho"] / rho
+    fields["tau"] = growth * (old["tau"] - _von_weizsaecker(old)) + _von_weizsaecker(fields)
+    others = 1 - 1 / (rho @ grid.weight)
+    fields["pair_potential"] = growth * old["pair_potential"] + others * rho * grid.hartree(change)
+    one_body = fields["tau"] - old["tau"] - grid.charge * change / grid.r
+    gained = (one_body + (fields["pair_potential"] - old["pair_potential"]) / 2) @ grid.weight
+    fields["tau"] *= 1 - gained / (fields["tau"] @ grid.weight)
+    slope, curvature, tau, pair = (
+        fields[name] - old[name]
+        for name in ("rho_gradient", "rho_curvature", "tau", "pair_potential")
+    )
+    by_nucleus = (slope / 2 + grid.charge * change) / grid.r
+    fields["fock_energy_density"] = (
+        old["fock_energy_density"] + tau + pair - curvature / 4 - by_nucleus
+    )
+    by_spin = [[error * (1 + polarisation) / 2], [error * (1 - polarisation) / 2]]
+    return Estimate(
+        fields, np.vstack([estimate.errors, error]), np.hstack([estimate.spin_errors, by_spin])
+    )
 
 
 def best_estimate(grid: Grid, reference: Reference) -> Estimate:
     electrons = int(reference["electrons"])
     rho = reference["rho"]
     if electrons == 1:
-        none = np.zeros((2, 4, len(rho)))
+        none = np.zeros((2, ROWS + 1, len(rho)))
         return Estimate({name: reference[name] for name in FIELDS}, none[0], none)
 
-    by_selection, by_basis = _density_changes(grid, reference, "rho")
-    extrapolation = _limited(grid, rho, by_selection + by_basis)
-    runs = [_local_energies(reference, run) for run in range(3)]
-    trust = _trust(rho, by_selection + by_basis) ** 2
-    pauli, pair, fock = runs[0] + trust * sum(extrapolate(reference, *runs))
-
-    scaling = _virial_scaling(grid, reference)
+    extrapolation = _limited(grid, rho, _change(reference, "rho"))
+    pauli, pair, fock = _local_energies(reference)
     variational = np.array([reference[total] for total, _ in _BY_SPIN])
-    scaled = _multiplied(grid, variational, (1 + extrapolation) * (1 + scaling))
-    mending = _nuclear_mending(grid, scaled[0], scaled[1], pauli + pair - fock)
-    total = _multiplied(grid, scaled, 1 + mending)
+    extrapolated = _multiplied(grid, variational, 1 + extrapolation)
+    mending = _nuclear_mending(grid, extrapolated[0], extrapolated[1], pauli + pair - fock)
+    total = _multiplied(grid, extrapolated, 1 + mending)
     total *= electrons / (total[0] @ grid.weight)
 
-    down = _multiplied(
-        grid, _spin_down(grid, reference, extrapolation), (1 + scaling) * (1 + mending)
-    )
+    down = _multiplied(grid, _spin_down(grid, reference, extrapolation), 1 + mending)
     count = round(down[0] @ grid.weight)
     down *= count / (down[0] @ grid.weight)
     # A singlet's spin density is only the noise of the selection.
@@ -201,7 +201,9 @@ def best_estimate(grid: Grid, reference: Reference) -> Estimate:
     fields = dict(zip(_ENERGY_FIELDS, (tau, total[0] * pair, total[0] * fock), strict=True))
     for index, (total_name, spin_name) in enumerate(_BY_SPIN):
         fields |= {total_name: total[index], spin_name: spin[index]}
-    changes = _UNCERTAIN_PART * np.array([by_selection, by_basis, rho * (scaling + mending)])
-    errors = [rho * _limited(grid, rho, change) for change in (*changes, _nonlinearity(reference))]
-    down_errors = _spin_down_errors(grid, reference, (total[0] - spin[0]) / 2, np.array(errors))
-    return Estimate(fields, np.array(errors), np.array([errors - down_errors, down_errors]))
+    in_the_core = _virial_defect(grid, reference) + UNCERTAIN_PART * rho * mending
+    changes = [*density_errors(grid, reference, "rho"), in_the_core]
+    errors = np.array([rho * _limited(grid, rho, change) for change in changes])
+    errors -= np.outer(errors @ grid.weight, rho) / electrons
+    down_errors = _spin_down_errors(grid, reference, fields, errors)
+    return Estimate(fields, errors, np.array([errors - down_errors, down_errors]))

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 VARIATIONS = ("looser selection", "smaller basis")
+RESIZED_SETS = ("s", "p", "d", "f")
+DENSITIES = ("rho", "spin_density")
 VARIED_FIELDS = (
     "rho",
     "rho_gradient",
@@ -41,9 +43,16 @@ def _basis_gain(reference: Reference, slope: Any, looser: Any, smaller: Any) -> 
     return gained / (smaller_deficit - deficit) if deficit else 0 * gained
 
 
-def extrapolate(reference: Reference, best: Any, looser: Any, smaller: Any) -> tuple[Any, Any]:
-    """What selection and the basis leave out of a quantity, from its values in the three runs."""
-    slope = selection_slope(reference, best, looser)
+def basis_ratio(reference: Reference) -> float:
+    """What the basis still lacks, in units of the step to it from the smaller one."""
+    deficit, smaller_deficit = reference["varied_basis_deficit"]
+    return float(deficit / (smaller_deficit - deficit))
+
+
+def extrapolated_parts(reference: Reference, name: str) -> tuple[Any, Any]:
+    """What selection and the basis leave out of a variable, from its values in the three runs."""
+    looser, smaller = reference[f"varied_{name}"]
+    slope = selection_slope(reference, reference[name], looser)
     deficit = float(reference["varied_basis_deficit"][0])
     return (
         slope * float(reference["second_order_energy"]),

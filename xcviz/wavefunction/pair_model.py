@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xcviz.radial.grid import Array, coulomb_kernel
-from xcviz.radial.shells import Configuration, Shell, hund_determinant
+from xcviz.radial.shells import Shell, hund_determinant
 from xcviz.radial.slater import RadialBasis
 from xcviz.wavefunction.angular import gaunt, multipoles
-from xcviz.wavefunction.scf import canonical, occupied_orbitals
+from xcviz.wavefunction.mean_field import MeanField
 
 # Keeps the 2s-2p near-degeneracy, which no basis changes, from swamping the sum.
 _SMALLEST_GAP = 1.0
@@ -71,15 +71,13 @@ class PairCorrelation(NamedTuple):
     weights: list[Array]
 
 
-def pair_correlation(bases: Sequence[RadialBasis], configuration: Configuration) -> PairCorrelation:
-    """The s and p bases must list their occupied orbitals first."""
+def pair_correlation(bases: Sequence[RadialBasis], field: MeanField) -> PairCorrelation:
+    """The s and p bases must span the field's occupied orbitals."""
     grid = bases[0].grid
+    configuration = field.configuration
     electrons = tuple(hund_determinant(configuration))
-    occupied = occupied_orbitals(bases, configuration)
-    rotated, levels = zip(
-        *(canonical(basis, configuration, occupied) for basis in bases), strict=True
-    )
-    orbital = dict(zip(configuration, occupied, strict=True))
+    rotated, levels = zip(*(field.canonical(basis) for basis in bases), strict=True)
+    orbital = dict(zip(configuration, field.solution.orbitals, strict=True))
 
     @cache
     def potential(shell: Shell, angular: int, k: int) -> Array:

@@ -1,0 +1,149 @@
+"""Restricted Hartree-Fock of an atom's ground term, in any radial basis. Atomic units.
+
+The energy is that of the Hund determinant, whose spin orbitals i have the occupations f_i:
+
+    E = sum of f_i h_ii + (1/2) sum of f_i f_j (J_ij - K_ij).
+
+J_ii = K_ii, so no electron repels itself, even if f_i is a fraction. All orbitals of a shell share
+one radial function P, and its Fock operator is the mean of theirs. The determinant belongs to one
+term, so E is that term's energy, and not the average over the configuration.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from xcviz.radial.elements import species_name
+from xcviz.radial.grid import Array, Grid
+from xcviz.radial.mixing import Mixer
+from xcviz.radial.shells import Configuration, Shell, by_momentum, hund_occupations
+from xcviz.wavefunction.angular import gaunt
+
+Bases = Mapping[int, tuple[Array, Array]]  # for each l, orthonormal P(r) and P'(r)
+
+_ITERATIONS = 150
+_HISTORY = 8
+_TOLERANCE = 1e-7  # hartree, on the elements of the Fock matrix that should vanish
+
+
+@dataclass(frozen=True)
+class HartreeFock:
+    """`orbitals` holds each shell's P(r), and `levels` the mean value of its Fock operator.
+
+    The columns of `vectors[l]` are all the orbitals of that l, in order of their nodes.
+    """
+
+    orbitals: Array
+    levels: Array
+    energy: float
+    vectors: dict[int, Array]
+
+
+def thomas_fermi_screening(grid: Grid, electrons: float) -> Array:
+    """A rough v_H + v_xc, which starts every shell at about its right size."""
+    unscreened = 1 / (1 + 0.6 * grid.charge ** (1 / 3) * grid.r) ** 2
+    return max(electrons - 1, 0) * (1 - unscreened) / grid.r
+
+
+@lru_cache(maxsize=64)
+def _slater_factors(occupations: tuple[tuple[Shell, float], ...]) -> tuple[Array, Array]:
+    """The weights of the integrals F^k(a, b) and G^k(a, b) in twice the repulsion, as [k, a, b]."""
+    shells = [shell for shell, _ in occupations]
+    orders = 2 * max(shell.angular for shell in shells) + 1
+    direct, exchange = np.zeros((2, orders, len(shells), len(shells)))
+    electrons = hund_occupations(dict(occupations)).items()
+    for ((a, m_a, spin_a), f_a), ((b, m_b, spin_b), f_b) in product(electrons, repeat=2):
+        first = (a.angular, m_a)
+        second = (b.angular, m_b)
+        for k in range(a.angular + b.angular + 1):
+            place = (k, shells.index(a), shells.index(b))
+            direct[place] += f_a * f_b * gaunt(k, *first, *first) * gaunt(k, *second, *second)
+            exchange[place] += f_a * f_b * gaunt(k, *first, *second) ** 2 * (spin_a == spin_b)
+    return direct, exchange
+
+
+def _repulsion(grid: Grid, configuration: Configuration, orbitals: Array) -> Array:
+    """Each shell's Coulomb and exchange operators acting on its own P(r), times its occupation."""
+    acting = np.zeros_like(orbitals)
+    factors = _slater_factors(tuple(configuration.items()))
+    for k, (direct, exchange) in enumerate(zip(*factors, strict=True)):
+        potentials = grid.multipole_potential(orbitals[:, None] * orbitals, k)
+        acting += np.einsum("ab,bbr,ar->ar", direct, potentials, orbitals)
+        acting -= np.einsum("ab,abr,br->ar", exchange, potentials, orbitals)
+    return acting
+
+
+def _coupled_fock(background: Array, columns: Array, nodes: list[int], counts: Array) -> Array:
+    """One matrix for all shells of an l, in the present orbitals; diagonal when they are solved.
+
+    `columns` holds F_a P_a for each shell a. Between two shells stands the energy's gradient for a
+    rotation of the two, (n_a F_a - n_b F_b) / (n_a - n_b). Equally full shells share their F.
+    """
+    fock = background.copy()
+    fock[:, nodes] = columns
+    fock[nodes, :] = columns.T
+    within = columns[nodes]
+    weighted = within * counts
+    difference = counts - counts[:, None]
+    symmetric = (within + within.T) / 2
+    fock[np.ix_(nodes, nodes)] = np.divide(
+        weighted - weighted.T, difference, out=symmetric, where=~np.isclose(difference, 0)
+    )
+    return fock
+
+
+def hartree_fock(grid: Grid, configuration: Configuration, bases: Bases) -> HartreeFock:
+    """Raises RuntimeError if the equations do not converge."""
+    shells = list(configuration)
+    counts = np.array(list(configuration.values()))
+    electrons = counts.sum()
+    members = by_momentum(shells)
+
+    def matrix(angular: int, potential: Array) -> Array:
+        values = bases[angular][0]
+        return (values * (potential * grid.dr)) @ values.T
+
+    bare = {}
+    for angular in members:
+        slopes = bases[angular][1]
+        potential = angular * (angular + 1) / (2 * grid.r**2) - grid.charge / grid.r
+        bare[angular] = (slopes * grid.dr) @ slopes.T / 2 + matrix(angular, potential)
+    screening = thomas_fermi_screening(grid, min(electrons, grid.charge))
+    focks = [bare[angular] + matrix(angular, screening) for angular in members]
+    starts = np.cumsum([fock.size for fock in focks])[:-1]
+    mixer = Mixer(_HISTORY)
+    for _ in range(_ITERATIONS):
+        vectors = {n: np.linalg.eigh(fock)[1] for n, fock in zip(members, focks, strict=True)}
+        states = [vectors[shell.angular][:, shell.nodes] for shell in shells]
+        orbitals = np.array([states[i] @ bases[s.angular][0] for i, s in enumerate(shells)])
+        repulsion = _repulsion(grid, configuration, orbitals) * grid.dr
+        # The empty orbitals only guide the iteration, so a local potential will do for them.
+        screening = grid.multipole_potential(counts @ orbitals**2, 0) * (1 - 1 / max(electrons, 1))
+        levels = np.zeros(len(shells))
+        updated = []
+        defects = []
+        for angular, own in members.items():
+            rotation = vectors[angular]
+            nodes = [shells[index].nodes for index in own]
+            columns = bare[angular] @ rotation[:, nodes]
+            columns += bases[angular][0] @ repulsion[own].T / counts[own]
+            background = rotation.T @ (bare[angular] + matrix(angular, screening)) @ rotation
+            fock = _coupled_fock(background, rotation.T @ columns, nodes, counts[own])
+            levels[own] = fock[nodes, nodes]
+            coupling = fock[:, nodes].copy()
+            coupling[nodes] = np.tril(coupling[nodes], -1)
+            defects.append((rotation @ coupling @ rotation[:, nodes].T).ravel())
+            updated.append((rotation @ fock @ rotation.T).ravel())
+        defect = np.concatenate(defects)
+        if np.abs(defect).max() < _TOLERANCE:
+            energy = counts @ levels - np.sum(repulsion * orbitals) / 2
+            return HartreeFock(orbitals, levels, float(energy), vectors)
+        mixed = np.split(mixer.mix(np.concatenate(updated), defect), starts)
+        focks = [flat.reshape(bare[n].shape) for n, flat in zip(members, mixed, strict=True)]
+    raise RuntimeError(
+        f"Hartree-Fock of {species_name(grid.charge, electrons)} did not converge in "
+        f"{_ITERATIONS} iterations."
+    )

@@ -26,7 +26,7 @@ _WALL_CLEARANCE = 3.5
 # Shares of the electrons beyond r: the tail starts at the first, the law never takes over inside
 # the second, and past the third no departure from the law can matter.
 TAIL_SHARE = 1e-3
-_ALWAYS_TRUSTED_SHARE = 1e-4
+_ALWAYS_TRUSTED_SHARE = 3e-5
 _NEGLIGIBLE_SHARE = 1e-9
 _STRAYING = 0.1  # of the decay rate
 _FALSE_WELL = 0.1  # an attraction beyond the law's, as a charge, that no real tail has

@@ -66,8 +66,9 @@ def test_results_keep_their_variables_dimensions_and_units(interface, release, m
 def test_figures_and_flags_keep_their_names(interface):
     assert set(interface["figures"]) <= catalog.FIGURES.keys()
     required = {"invert": ["Be"], "export": ["potential"]}
-    values = {"--columns": ["1", "2"], "--show": [], "--refit": [], "--gaussian": []}
-    values["--no-gaussian-correction"] = []
+    values = {"--columns": ["1", "2"], "--ionization-energies": ["1", "2"]}
+    switches = "--show --refit --gaussian --no-gaussian-correction --spin --split --anions"
+    values |= dict.fromkeys(switches.split(), [])
     for command, flags in interface["flags"].items():
         for flag, choices in flags.items():
             for value in [[one] for one in choices] if choices else [values.get(flag, ["1"])]:
@@ -116,3 +117,13 @@ def test_references_that_a_user_computed_are_used(release, monkeypatch):
     result = xcviz.invert("He", method="finite-element")
     assert float(result.E_xc) == pytest.approx(-1.066676, abs=1e-4)  # Umrigar and co-workers
     assert len(references.read_exponents(release, "extended")["He-2"]) == 11
+
+
+def test_a_stored_benchmark_opens_and_can_be_repeated():
+    release = Path(__file__).parent / "6c940e0"
+    stored = netcdf.read(release / "benchmark.nc")
+    sheet = pd.read_csv(release / "benchmark.csv", comment="#")
+    np.testing.assert_allclose(sheet["E_xc_error [hartree]"], stored.E_xc_error.values.ravel())
+    np.testing.assert_allclose(
+        xcviz.benchmark(["LDA", "PBE"], ["He", "Li"]).E_xc_error, stored.E_xc_error, atol=1e-4
+    )

@@ -103,6 +103,13 @@ def test_auto_takes_a_gpu_only_if_it_is_right_and_faster(pretend_gpu, seconds, f
     assert xcviz.invert("He").device == chosen
 
 
+def test_a_named_device_never_gets_anothers_cached_result(tmp_path, monkeypatch):
+    monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
+    assert xcviz.aufbau("H", device=STRICT).device == "strict"
+    assert xcviz.aufbau("H").device == "strict"
+    assert xcviz.aufbau("H", device="cpu").device == "cpu"
+
+
 def test_the_verdict_outlives_the_process(pretend_gpu):
     batches = pretend_gpu(0.5)
     assert [devices.select_device("auto").name for _ in range(3)] == ["gpu"] * 3

@@ -62,6 +62,36 @@ def test_a_bad_entry_is_recomputed(folder, damage):
     assert entry.read_bytes() == whole
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda entry: entry.assign(converged=~entry.converged),
+        lambda entry: entry.assign(count=entry["count"] + 1),
+        lambda entry: entry.assign_coords(shell=["1s", "2p"]),
+        lambda entry: entry.assign_attrs(problem="none"),
+        lambda entry: entry.assign(energy=entry.energy.assign_attrs(units="eV")),
+    ],
+)
+def test_the_seal_covers_all_of_an_entry(folder, change):
+    variables = {"converged": False, "count": 3, "energy": ((), 1.0, {"units": "hartree"})}
+    entry = xr.Dataset(variables, {"shell": ["1s", "2s"]}, {"problem": "", "Z": 4})
+    cache.store(KEY, entry)
+    xr.testing.assert_identical(cache.load(KEY), entry)
+    (path,) = folder.iterdir()
+    netcdf.write(change(netcdf.read(path)), path)
+    assert cache.load(KEY) is None
+
+
+def test_an_export_follows_a_link_and_keeps_a_files_mode(tmp_path):
+    private, link = tmp_path / "private.csv", tmp_path / "link.csv"
+    private.write_text("old")
+    private.chmod(0o600)
+    link.symlink_to(private.name)
+    xcviz.save_figure("potential", link, atom="He")
+    assert link.is_symlink() and "v_xc" in private.read_text()
+    assert private.stat().st_mode & 0o777 == 0o600
+
+
 def test_a_new_method_version_does_not_use_old_entries(folder, monkeypatch):
     xcviz.aufbau("He")
     monkeypatch.setattr("xcviz.atlas.requests.METHOD_VERSION", -1)

@@ -2,7 +2,7 @@
 
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
@@ -86,7 +86,7 @@ def select_device(device: str | Device) -> Device:
     if device not in DEVICES:
         raise ValueError(f"Unknown {setting} {device!r}: choose {', '.join(DEVICES)}.")
     if device != "gpu":
-        return CPU if device == "cpu" else _better_device()
+        return CPU if device == "cpu" else replace(_better_device(), is_automatic=True)
     gpu = find_gpu()
     if not isinstance(gpu, Device):
         raise RuntimeError(f'Cannot run on a GPU: {gpu}. Use device "cpu" or "auto".')

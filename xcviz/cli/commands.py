@@ -67,7 +67,7 @@ def _report_trial(gpu: Device) -> bool:
 def validate(options: Namespace) -> int:
     """Print the accuracy figures, and fail if one is out of bounds."""
     device = devices.select_device(options.device)
-    outcomes = [] if device is CPU else [_report_trial(device)]
+    outcomes = [] if device == CPU else [_report_trial(device)]
     for check in validation.checks(options.atoms, options.basis, device):
         verdict = "ok" if check.passed else "OUT OF BOUNDS"
         print(

@@ -1,7 +1,7 @@
 """Where the inversion kernels run: an array API namespace and a device in it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -15,13 +15,17 @@ Tensor = Any  # an array of the device's own namespace
 
 @dataclass(frozen=True)
 class Device:
-    """`xp` is the namespace, `place` its name for the device, and `model` says what hardware."""
+    """`xp` is the namespace, `place` its name for the device, and `model` says what hardware.
+
+    `is_automatic` says that we chose it, so that another device's stored result will do as well.
+    """
 
     name: str
     xp: Any
     place: Any
     fetch: Callable[[Tensor], Array]
     model: str = ""
+    is_automatic: bool = field(default=False, compare=False)
 
     def put(self, values: Any) -> Tensor:
         return self.xp.asarray(np.ascontiguousarray(values, dtype=float), device=self.place)

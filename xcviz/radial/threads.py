@@ -1,5 +1,6 @@
 """How many cores there are, and how the small matrices of an inversion use them."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -7,18 +8,27 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+from xcviz.radial.cgroups import enclosing_groups, read_numbers
+
 _MOST_THREADS = 4  # beyond this they only wait for the interpreter
+_QUOTA_FILES = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])  # of cgroups 2 and 1
 
 
-def usable_cores() -> int:
-    """The cores that this process may run on: under SLURM or taskset, not all of the machine's."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+def usable_cores(root: Path = Path("/")) -> int:
+    """The cores that this process may run on, and that its container's quota keeps busy."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    counts = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1]
+    for group in enclosing_groups("cpu", root):
+        for files in _QUOTA_FILES:
+            match read_numbers(group, *files):
+                case [quota, period] if quota > 0:
+                    counts.append(math.ceil(quota / period))
+    return min(counts)
 
 
 _libraries = cache(ThreadpoolController)

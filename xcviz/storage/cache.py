@@ -11,11 +11,10 @@ import re
 import time
 import warnings
 import zlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import platformdirs
 import xarray as xr
 
@@ -38,19 +37,25 @@ def _limit() -> float:
         raise ValueError(f"XCVIZ_CACHE_MB must be a number of megabytes, not {text!r}.") from None
 
 
+def _as_json(value: Any) -> bytes:
+    return json.dumps(value, sort_keys=True, default=lambda array: array.tolist()).encode()
+
+
 def _identify(key: Mapping[str, Any]) -> tuple[str, Path]:
-    digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()[:32]
+    digest = hashlib.sha256(_as_json(key)).hexdigest()[:32]
     return digest, folder() / f"xcviz-{digest}.nc"
 
 
 def _seal(digest: str, dataset: xr.Dataset) -> str:
-    """Ties an entry to its key and its numbers."""
-    checksum = 0
+    """Ties an entry to its key, and to all that it holds: values, names and attributes."""
+    checksum = zlib.crc32(_as_json([dataset.attrs, sorted(map(str, dataset.coords))]))
     for name in sorted(map(str, dataset.variables)):
-        if dataset.variables[name].dtype.kind == "f":
-            checksum = zlib.crc32(
-                np.ascontiguousarray(dataset.variables[name].values).data, checksum
-            )
+        variable = dataset.variables[name]
+        values = variable.values
+        # The file keeps whole numbers and text in types of its own, so those count by value.
+        content = values.tobytes() if values.dtype.kind == "f" else _as_json(values)
+        checksum = zlib.crc32(_as_json([name, variable.dims, variable.attrs]), checksum)
+        checksum = zlib.crc32(content, checksum)
     return f"{digest}-{checksum:08x}"
 
 
@@ -87,14 +92,6 @@ def store(key: Mapping[str, Any], dataset: xr.Dataset) -> None:
                 "computed anew each time. Set XCVIZ_CACHE to another folder.",
                 stacklevel=2,
             )
-
-
-def cached(key: Mapping[str, Any], compute: Callable[[], xr.Dataset]) -> xr.Dataset:
-    dataset = load(key)
-    if dataset is None:
-        dataset = compute()
-        store(key, dataset)
-    return dataset
 
 
 def _evict(directory: Path) -> None:

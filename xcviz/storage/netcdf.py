@@ -5,9 +5,11 @@ The classic 64-bit format needs no HDF5, whose library is not thread-safe; every
 
 import io
 import os
+import shutil
 import tempfile
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
@@ -40,12 +42,32 @@ def check_writable(folder: Path, remedy: str) -> None:
         raise OSError(f"Cannot write to {folder} ({error.strerror}). {remedy}") from None
 
 
+def _copy_permissions(source: Path, target: Path) -> None:
+    status = source.stat()
+    if hasattr(os, "chown"):
+        # Only root may give a file away, and only a group's members may give it that group.
+        for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(target, *owner)
+    with suppress(PermissionError):  # some shared drives have no modes to set
+        shutil.copymode(source, target)
+
+
 def write_atomically(path: Path, content: bytes) -> None:
-    """Readers see the old file or the whole new one, whatever happens to this process."""
+    """Readers see the old file or the whole new one, whatever happens to this process.
+
+    As with a plain write, a symbolic link is followed, and a file keeps its permissions.
+    """
+    if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
+        path.write_bytes(content)
+        return
+    path = Path(os.path.realpath(path))
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         with temporary.open("wb") as stream:
+            if path.exists():
+                _copy_permissions(path, temporary)
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())

@@ -1,0 +1,30 @@
+"""Linux's control groups, through which a container or SLURM limits a process."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+
+def enclosing_groups(controller: str, root: Path) -> Iterator[Path]:
+    """The folders of our own group and of each above it: SLURM limits a job, and we are its task.
+
+    Version 1 has a tree for each controller, and version 2 one tree with no name. `root` is where
+    /proc and /sys are found.
+    """
+    try:
+        memberships = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return
+    for line in memberships:
+        _, controllers, path = line.split(":", 2)
+        own_group = Path(path.lstrip("/"))
+        for tree in {"", controller} & set(controllers.split(",")):
+            for group in (own_group, *own_group.parents):
+                yield root / "sys/fs/cgroup" / tree / group
+
+
+def read_numbers(group: Path, *names: str) -> list[float]:
+    """All that these files hold; nothing if one is missing or says "max"."""
+    try:
+        return [float(word) for name in names for word in (group / name).read_text().split()]
+    except (OSError, ValueError):
+        return []

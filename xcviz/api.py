@@ -33,6 +33,12 @@ Numbers = float | Sequence[float] | None
 FunctionalName = str | Callable[..., Any] | Functional
 
 
+def _with_warnings(result: xr.Dataset, category: type[Warning]) -> xr.Dataset:
+    for line in result.warnings.splitlines():
+        warnings.warn(line, category, stacklevel=3)
+    return result
+
+
 def reference(
     atom: str | int, electrons: int | None = None, basis: str | None = None
 ) -> xr.Dataset:
@@ -204,7 +210,8 @@ def functional(
     count = single(check_electrons(opened, electrons_of(atom, electrons)), "electron count")
     exact = invert(opened.charge, count, FINITE_ELEMENT, basis, split=split, spin=spin)
     with one_blas_thread():
-        return compare(found, exact, opened.field("spin_density", count))
+        result = compare(found, exact, opened.field("spin_density", count))
+    return _with_warnings(result, ConvergenceWarning)
 
 
 def kohn_sham(
@@ -234,7 +241,8 @@ def kohn_sham(
         )
     configuration = ensemble_configuration(charge, count)
     with one_blas_thread():
-        return solve_atom(atomic_grid(charge), configuration, find_functional(name), by_spin=spin)
+        result = solve_atom(atomic_grid(charge), configuration, find_functional(name), by_spin=spin)
+    return _with_warnings(result, ConvergenceWarning)
 
 
 def atlas_dataset(
@@ -400,9 +408,7 @@ def invert_density(
     result = sources.invert_source(
         source, options, second, method, lam, select_device(device), Extras(split, spin)
     )
-    for line in result.warnings.splitlines():
-        warnings.warn(line, DensityWarning, stacklevel=2)
-    return warn_unless_converged(result)
+    return warn_unless_converged(_with_warnings(result, DensityWarning))
 
 
 def read_potential(source: str | Path | Upload) -> xr.Dataset:

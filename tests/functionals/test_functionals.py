@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from pyscf.dft import libxc
@@ -114,19 +112,6 @@ def test_a_model_potential_has_no_energy():
 def test_unusable_functionals_are_refused_by_name(name, message):
     with pytest.raises(ValueError, match=message):
         xcviz.functional("He", name)
-
-
-@pytest.mark.parametrize("name", ["LDA", "PBE", "SCAN"])
-def test_both_copies_of_libxc_agree(name):
-    pytest.importorskip("pylibxc")
-    grid, rho = atomic_grid(10), xcviz.reference("Ne").rho.values
-    for term, _ in find_functional(name).terms:
-        one, other = (
-            replace(term, backend=backend).evaluate(unpolarised(grid, rho))
-            for backend in ("pylibxc", "pyscf")
-        )
-        for field, values in vars(one).items():
-            np.testing.assert_allclose(values, getattr(other, field), rtol=1e-10, atol=1e-14)
 
 
 @pytest.mark.parametrize(

@@ -131,6 +131,13 @@ def test_inverting_the_pbe_density_returns_the_pbe_derivative():
     assert error.sel(inversion=EXACT) < 0.01 and error.sel(inversion="orbital-averaged") < 0.04
 
 
+@pytest.mark.parametrize("name", ["EXX", "PBE0", "LC_wPBE", "GGA_X_LB"])
+def test_the_round_trip_keeps_a_functionals_coulomb_tail(name):
+    trip = round_trip(xcviz.kohn_sham("He", name), 1e-4, CPU).sel(inversion=EXACT)
+    error = abs(trip.v_xc_inverted - trip.v_xc)
+    assert error[(trip.r > 0.2) & (trip.r < 8)].max() < 5e-3
+
+
 def test_error_bars_cover_the_published_values_and_widen_for_a_cruder_result():
     best, crude = xcviz.invert("He", method=EXACT), xcviz.invert("He", basis="standard")
     for name, exact in (("E_xc", -1.066676), ("eigenvalue", -0.903724)):  # Umrigar and co-workers

@@ -14,7 +14,7 @@ from xcviz.atlas.atom import Atom
 from xcviz.atlas.comparison import compare
 from xcviz.atlas.jobs import Runner
 from xcviz.atlas.requests import Request, check_electrons
-from xcviz.functionals import from_python
+from xcviz.functionals import from_python, libxc_library
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kohn_sham import solve_atom
 from xcviz.inversion.methods import FINITE_ELEMENT, METHOD_VERSION, Extras
@@ -82,6 +82,8 @@ def _figures(functional: Functional, exact: xr.Dataset) -> Iterator[dict[str, fl
     """In groups, so that those before a failure are kept."""
     electrons = float(exact.electrons)
     on_exact = compare(functional, exact)
+    if on_exact.warnings:
+        raise RuntimeError(on_exact.warnings)
     yield {name: float(on_exact[name]) for name in ERRORS[:3] if name in on_exact}
     yield _potential_errors(exact, on_exact.v_xc)
 
@@ -135,7 +137,7 @@ def _cache_key(functional: Functional, ion: IonKey) -> dict[str, Any] | None:
     if functional.source == from_python.SOURCE:
         return None
     return {
-        "versions": [VERSION, METHOD_VERSION],
+        "versions": [VERSION, METHOD_VERSION, libxc_library.version(functional.source)],
         "benchmark": [functional.name, functional.components, *ion],
         "references": library.open_atom(ion[0]).fingerprint,
     }

@@ -128,5 +128,6 @@ def compare(
         components=functional.components,
         libxc=functional.source,
         note=functional.note,
+        warnings=functional.breakdown(system.polarised, grid.weight),
         **{name: exact.attrs[name] for name in _PROVENANCE},
     )

@@ -157,9 +157,11 @@ def functional_series(
     ]
 
 
-def orbital_note(functionals: Sequence[xr.Dataset]) -> str:
-    """One note stands for all, since those of hybrids and meta-GGAs say the same."""
-    return next((functional.note for functional in functionals if functional.note), "")
+def functional_notes(functionals: Sequence[xr.Dataset]) -> str:
+    """Every warning, and one note for all, since those of hybrids and meta-GGAs say the same."""
+    notes = [functional.note for functional in functionals if functional.note]
+    warnings = [functional.warnings for functional in functionals if functional.warnings]
+    return " ".join(warnings + notes[:1])
 
 
 def asymptote_series(result: xr.Dataset) -> Series:

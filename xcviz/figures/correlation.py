@@ -42,7 +42,8 @@ def _fitted_axis(name: str, exact: list[Series], charge: int) -> Axis:
 def _caption(functional: xr.Dataset, name: str) -> str:
     if name not in functional:
         return f"{functional.functional} does not keep exchange and correlation apart."
-    return functional.note or f"The band is the uncertainty. {common.UNRESOLVED}"
+    notes = common.functional_notes([functional])
+    return notes or f"The band is the uncertainty. {common.UNRESOLVED}"
 
 
 def potential(name: str, selection: Selection) -> Chart:

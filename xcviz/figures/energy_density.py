@@ -230,7 +230,8 @@ def running_error(selection: Selection) -> Chart:
         common.radius(selection.charge, selection.log),
         Axis("running_difference", typeset("energy inside $r$"), energy=1),
         [replace(_points(exact, grid.r, running), legend=False)],
-        f"It ends at the functional's error, {signed(running[-1], '+.5f')} Ha.",
+        functional.warnings
+        or f"It ends at the functional's error, {signed(running[-1], '+.5f')} Ha.",
         provenance=common.provenance(functional),
     )
 

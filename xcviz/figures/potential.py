@@ -70,7 +70,7 @@ def potential(selection: Selection) -> Chart:
         common.radius(selection.charge, selection.log),
         common.potential_axis(atoms),
         series,
-        common.orbital_note(functionals) or f"The band is the uncertainty. {common.UNRESOLVED}",
+        common.functional_notes(functionals) or f"The band is the uncertainty. {common.UNRESOLVED}",
         provenance=common.provenance(atoms[0]),
     )
 

@@ -4,11 +4,15 @@ from dataclasses import dataclass, fields, replace
 
 from xcviz.functionals.exact_exchange import ExactExchange
 from xcviz.functionals.ingredients import HYBRID, META_GGA, Derivatives, Ingredients, Term
+from xcviz.radial.grid import Array
 
 OEP_NOTE = (
     "is shown by its optimised effective potential, which is local; most codes use a generalised "
     "Kohn-Sham operator instead."
 )
+# A sound functional draws some 1e-7 Ha from below this density, and the slowest to fade 2e-3.
+_VANISHING_DENSITY = 1e-8  # per bohr^3
+_NOTABLE_ENERGY = 5e-3  # hartree
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,22 @@ class Functional:
         if not self.has_energy:
             return f"{self.name} is a model potential: it has no energy."
         return f"{self.name} {OEP_NOTE}" if self.needs_orbitals else ""
+
+    def breakdown(self, ingredients: Ingredients, weight: Array) -> str:
+        """A warning if the energy rests on vanishing densities; else nothing.
+
+        Programs screen such points, each at its own threshold. `weight` is each point's volume.
+        """
+        is_kept = ingredients.rho > _VANISHING_DENSITY
+        screened = Ingredients(*(field * is_kept for field in vars(ingredients).values()))
+        faint = (self.evaluate(ingredients).energy - self.evaluate(screened).energy) @ weight
+        if not abs(faint) > _NOTABLE_ENERGY:
+            return ""
+        return (
+            f"{self.name} breaks down at vanishing densities: {faint:.3g} Ha of its energy comes "
+            f"from where a spin has under {_VANISHING_DENSITY:g} electrons per bohr^3. Its energy "
+            "and potential depend on where a program cuts the tail."
+        )
 
     def parts(self) -> tuple["Functional", "Functional"] | None:
         """Its exchange and its correlation, unless they were fitted as one."""

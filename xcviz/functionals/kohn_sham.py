@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xcviz.functionals.functional import Functional
-from xcviz.functionals.ingredients import Derivatives
+from xcviz.functionals.ingredients import Derivatives, Ingredients
 from xcviz.functionals.on_orbitals import above_noise, orbital_fields, orbital_part, to_ingredients
 from xcviz.inversion.exchange import Filling
 from xcviz.inversion.oep import Orbitals
@@ -80,9 +80,12 @@ class _Atom:
             states.append(self._fields(occupations, *np.swapaxes(tables, 0, 1)))
         return _Iteration(np.array(states), levels)
 
+    def ingredients(self, state: Array) -> Ingredients:
+        return to_ingredients(self.grid, state[:, :_OEP], self.by_spin)
+
     def derivatives(self, state: Array) -> Derivatives:
         """Of the semilocal terms."""
-        return self.functional.evaluate(to_ingredients(self.grid, state[:, :_OEP], self.by_spin))
+        return self.functional.evaluate(self.ingredients(state))
 
     def v_xc(self, state: Array) -> Array:
         if self.functional.is_meta:
@@ -224,4 +227,6 @@ def solve_atom(
         functional=functional.name,
         components=functional.components,
         note=functional.note,
+        warnings=functional.breakdown(atom.ingredients(state), grid.weight),
+        long_range_exchange=functional.exact_exchange.long_range,
     )

@@ -1,10 +1,9 @@
-"""LibXC's functionals, through pylibxc where it is installed, and else through PySCF's copy."""
+"""LibXC's functionals: what each is, and its energy density with the first derivatives."""
 
 import ctypes
 from dataclasses import dataclass, field, replace
 from functools import cache
-from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from xcviz.functionals.ingredients import (
     Part,
     sample_ingredients,
 )
+from xcviz.functionals.libxc_library import c_function, default_backend, has_function
 from xcviz.radial.grid import Array
 
 # LibXC's numbers for its families, with the name and rung of each one's semilocal part.
@@ -53,51 +53,44 @@ class Description(NamedTuple):
     exact_exchange: ExactExchange
 
 
-def default_backend() -> str:
-    return "pylibxc" if find_spec("pylibxc") else "pyscf"
-
-
 @cache
-def _library() -> Any:
-    from pyscf.lib import load_library
-
-    library = ctypes.CDLL(load_library("libxc_itrf")._name)  # our own handle: PySCF's types stay
-    library.xc_func_alloc.restype = ctypes.c_void_p
-    library.xc_func_get_info.restype = ctypes.c_void_p
-    library.xc_functional_get_name.restype = ctypes.c_char_p
-    return library
-
-
-@cache
-def _handle(number: int) -> ctypes.c_void_p:
-    handle = ctypes.c_void_p(_library().xc_func_alloc())
+def _handle(backend: str, number: int) -> ctypes.c_void_p:
+    handle = ctypes.c_void_p(c_function(backend, "xc_func_alloc", ctypes.c_void_p)())
     # C would cut a larger number down to another functional's.
-    if not 0 < number < 2**31 or _library().xc_func_init(handle, number, _TWO_SPINS):
+    if not 0 < number < 2**31 or c_function(backend, "xc_func_init")(handle, number, _TWO_SPINS):
         raise KeyError(number)
     return handle
 
 
 @cache
-def describe(number: int) -> Description:
-    library = _library()
-    info = ctypes.c_void_p(library.xc_func_get_info(_handle(number)))
+def describe(backend: str, number: int) -> Description:
+    handle = _handle(backend, number)
+    info = ctypes.c_void_p(c_function(backend, "xc_func_get_info", ctypes.c_void_p)(handle))
+    family, kind, flags = (
+        c_function(backend, f"xc_func_info_get_{fact}")(info)
+        for fact in ("family", "kind", "flags")
+    )
     omega, full, short = (ctypes.c_double() for _ in range(3))
-    if library.xc_func_info_get_family(info) in _HYBRID_FAMILIES:
-        library.xc_hyb_cam_coef(_handle(number), *map(ctypes.byref, (omega, full, short)))
-    return Description(
-        name=library.xc_functional_get_name(number).decode().upper(),
-        family=library.xc_func_info_get_family(info),
-        kind=library.xc_func_info_get_kind(info),
-        flags=library.xc_func_info_get_flags(info),
-        exact_exchange=ExactExchange(full.value + short.value, full.value, omega.value),
-    )
+    if family in _HYBRID_FAMILIES:
+        coefficients = map(ctypes.byref, (omega, full, short))
+        c_function(backend, "xc_hyb_cam_coef", None)(handle, *coefficients)
+    name = c_function(backend, "xc_functional_get_name", ctypes.c_char_p)(number).decode().upper()
+    exact_exchange = ExactExchange(full.value + short.value, full.value, omega.value)
+    return Description(name, family, kind, flags, exact_exchange)
 
 
-def _is_mixture(number: int) -> bool:
-    """Older releases of LibXC do not tell."""
-    return (
-        hasattr(_library(), "xc_num_aux_funcs") and _library().xc_num_aux_funcs(_handle(number)) > 0
-    )
+def _mixture(backend: str, number: int) -> list[tuple[int, float]]:
+    """The functionals that one is built from, and their weights. Older releases do not tell."""
+    if not has_function(backend, "xc_num_aux_funcs"):
+        return []
+    handle = _handle(backend, number)
+    count = c_function(backend, "xc_num_aux_funcs")(handle)
+    numbers = (ctypes.c_int * count)()
+    weights = (ctypes.c_double * count)()
+    if count:
+        c_function(backend, "xc_aux_func_ids", None)(handle, numbers)
+        c_function(backend, "xc_aux_func_weights", None)(handle, weights)
+    return list(zip(numbers, weights, strict=True))
 
 
 @dataclass(frozen=True)
@@ -108,31 +101,31 @@ class LibxcTerm:
     backend: str = field(default_factory=default_backend)
 
     @property
+    def description(self) -> Description:
+        return describe(self.backend, self.number)
+
+    @property
     def name(self) -> str:
-        return describe(self.number).name
+        return self.description.name
 
     @property
     def rung(self) -> int:
-        return _FAMILIES[describe(self.number).family][1]
+        return _FAMILIES[self.description.family][1]
 
     @property
     def part(self) -> Part:
-        return _PARTS[describe(self.number).kind]
+        return _PARTS[self.description.kind]
 
     @property
     def has_energy(self) -> bool:
-        return bool(describe(self.number).flags & HAS_ENERGY)
+        return bool(self.description.flags & HAS_ENERGY)
 
     def pieces(self) -> list[tuple["LibxcTerm", float]]:
         """LibXC builds many from others, and may change their parameters; so the sum is tested."""
-        if self.part != "both" or not self.has_energy or not _is_mixture(self.number):
+        if self.part != "both" or not self.has_energy:
             return [(self, 1.0)]
-        count = _library().xc_num_aux_funcs(_handle(self.number))
-        numbers = (ctypes.c_int * count)()
-        weights = (ctypes.c_double * count)()
-        _library().xc_aux_func_ids(_handle(self.number), numbers)
-        _library().xc_aux_func_weights(_handle(self.number), weights)
-        pieces = [(replace(self, number=n), w) for n, w in zip(numbers, weights, strict=True)]
+        mixture = _mixture(self.backend, self.number)
+        pieces = [(replace(self, number=number), weight) for number, weight in mixture]
         sample = sample_ingredients()
         total = sum(weight * piece.evaluate(sample).energy for piece, weight in pieces)
         is_sum = np.allclose(total, self.evaluate(sample).energy, rtol=1e-10, atol=0)
@@ -140,20 +133,15 @@ class LibxcTerm:
 
     def _call(self, inputs: dict[str, Array]) -> dict[str, Array]:
         """zk and the first derivatives. LibXC ends the process if asked for an energy it lacks."""
-        family = _FAMILIES[describe(self.number).family][0]
+        family = _FAMILIES[self.description.family][0]
         given = {name: np.ascontiguousarray(inputs[name].T, float) for name in _INPUTS[family]}
-        if self.backend == "pylibxc":
-            import pylibxc
-
-            functional = pylibxc.LibXCFunctional(self.number, _TWO_SPINS)
-            return dict(functional.compute(given, do_exc=self.has_energy, do_vxc=True))
         points = len(given["rho"])
         outputs = {"zk": np.zeros((points, 1))} if self.has_energy else {}
         outputs |= {f"v{name}": np.zeros((points, _WIDTHS[name])) for name in given}
         arrays = (*given.values(), *outputs.values())
-        function = getattr(_library(), f"xc_{family}_{'exc_vxc' if self.has_energy else 'vxc'}")
-        function(
-            _handle(self.number),
+        name = f"xc_{family}_{'exc_vxc' if self.has_energy else 'vxc'}"
+        c_function(self.backend, name, None)(
+            _handle(self.backend, self.number),
             ctypes.c_size_t(points),
             *(array.ctypes.data_as(ctypes.c_void_p) for array in arrays),
         )

@@ -10,6 +10,7 @@ from functools import lru_cache
 from xcviz.functionals import libxc
 from xcviz.functionals.exact_exchange import ExactExchange
 from xcviz.functionals.functional import Functional
+from xcviz.functionals.libxc_library import default_backend
 
 LONGEST_NAME = 200
 LARGEST_WEIGHT = 10.0  # published functionals stay below 3
@@ -100,9 +101,10 @@ def from_name(name: str) -> Functional:
     if len(name) > LONGEST_NAME:
         raise ValueError(f"A functional's name has at most {LONGEST_NAME} characters.")
     formula = _checked_formula(name)
+    backend = default_backend()
     try:
         named_exchange, parsed = parse_xc(formula)
-        descriptions = [libxc.describe(int(number)) for number, _ in parsed]
+        descriptions = [libxc.describe(backend, int(number)) for number, _ in parsed]
     except (KeyError, ValueError, IndexError, RuntimeError):
         raise _unknown(name) from None
     if not parsed and not any(named_exchange):
@@ -115,7 +117,7 @@ def from_name(name: str) -> Functional:
     terms = tuple((libxc.LibxcTerm(int(number)), float(weight)) for number, weight in parsed)
     shares = [(ExactExchange(*map(float, named_exchange)), 1.0)]
     shares += zip((item.exact_exchange for item in descriptions), weights, strict=True)
-    functional = Functional(name, terms, libxc.default_backend(), _total_exchange(name, shares))
+    functional = Functional(name, terms, backend, _total_exchange(name, shares))
     if functional.needs_orbitals and not functional.has_energy:
         raise ValueError(
             f"{name} is a model potential that depends on orbitals, which xcviz does not evaluate."

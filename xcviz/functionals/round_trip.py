@@ -12,15 +12,25 @@ from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import Shell
 from xcviz.radial.variables import labelled
 
+_FAR_DENSITY = 1e-9  # per bohr^3; far out in the tail, and still well above rounding
+
+
+def _tail_charge(atom: xr.Dataset) -> float:
+    """q in v_xc -> -q / r. A model potential such as LB94 has one without any exact exchange."""
+    if "E_xc" in atom:
+        return float(atom.long_range_exchange)
+    far = np.count_nonzero(np.minimum.accumulate(atom.rho.values) > _FAR_DENSITY) - 1
+    return float(np.clip(-atom.r.values[far] * atom.v_xc.values[far], 0, 1))
+
 
 def round_trip(atom: xr.Dataset, lam: float, device: Device) -> xr.Dataset:
-    """From the result of `kohn_sham`, whose semilocal potential has no -1/r tail."""
+    """From the result of `kohn_sham`."""
     grid = atomic_grid(nuclear_charge(atom.element))
     configuration = dict(
         zip(map(Shell.parse, atom.shell.values), atom.occupation.values.tolist(), strict=True)
     )
     species = Species(
-        grid, atom.rho.values, configuration, -float(atom.eigenvalue.max()), tail_charge=0.0
+        grid, atom.rho.values, configuration, -float(atom.eigenvalue.max()), _tail_charge(atom)
     )
     methods = [FINITE_ELEMENT, ORBITAL_AVERAGED]
     solutions = [

@@ -1,0 +1,88 @@
+"""Every functional of LibXC, through each way to reach it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pyscf.dft import libxc
+
+import xcviz
+from xcviz.atlas import benchmark
+from xcviz.functionals import libxc_library
+from xcviz.functionals.ingredients import Ingredients, sample_ingredients
+from xcviz.functionals.kinds import find_functional
+from xcviz.radial.grid import atomic_grid
+
+NEEDS_LAPLACIAN = 1 << 15
+
+
+@pytest.fixture(scope="module")
+def functionals():
+    accepted = []
+    for name in sorted(libxc.available_libxc_functionals()):
+        with suppress(ValueError):
+            accepted.append(find_functional(name))
+    assert len(accepted) > 500
+    return accepted
+
+
+def test_both_back_ends_agree_on_every_functional(functionals):
+    pytest.importorskip("pylibxc")
+    sample = sample_ingredients()
+    for term, _ in (pair for functional in functionals for pair in functional.terms):
+        one, other = (replace(term, backend=name).evaluate(sample) for name in ("pylibxc", "pyscf"))
+        for field, values in vars(one).items():
+            np.testing.assert_allclose(values, getattr(other, field), rtol=1e-9, err_msg=term.name)
+
+
+def test_our_calls_give_what_pyscfs_own_do(functionals):
+    """PySCF takes no functional of the Laplacian."""
+    sample = sample_ingredients()
+    rows = np.stack([sample.rho, sample.gradient, 0 * sample.rho, 0 * sample.rho, sample.tau], 1)
+    for term, _ in (pair for functional in functionals for pair in functional.terms):
+        if term.has_energy and not term.description.flags & NEEDS_LAPLACIAN:
+            given = rows[:, : (1, 4, 5)[term.rung - 1]]
+            per_electron, (by_rho, *_), *_ = libxc.eval_xc(str(term.number), given, spin=1)
+            ours = term.evaluate(sample)
+            expected = per_electron * sample.rho.sum(axis=0)
+            np.testing.assert_allclose(ours.energy, expected, rtol=1e-9, err_msg=term.name)
+            np.testing.assert_allclose(ours.by_rho, by_rho.T, rtol=1e-9, err_msg=term.name)
+
+
+def test_a_functional_of_the_laplacian_alone_is_given_its_tau():
+    """Without it, LibXC reads stray memory, and neon gets -12.75 or so."""
+    result = xcviz.functional("Ne", "MGGA_X_R2SCANL,MGGA_C_R2SCANL")
+    assert float(result.E_xc) == pytest.approx(-12.535, abs=2e-3)
+
+
+def test_another_libxc_does_not_use_a_cached_benchmark(tmp_path, monkeypatch):
+    monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
+    for _ in range(2):
+        xcviz.benchmark("LDA", ions="H")
+        monkeypatch.setattr(benchmark, "_run", lambda _: pytest.fail("computed again"))
+    monkeypatch.setattr(libxc_library, "version", lambda _: "0.0.0")
+    with pytest.raises(pytest.fail.Exception):
+        xcviz.benchmark("LDA", ions="H")
+
+
+def test_a_breakdown_at_vanishing_densities_is_reported():
+    name = "GGA_X_B88,GGA_C_OP_PW91"
+    with pytest.warns(xcviz.ConvergenceWarning, match="breaks down at vanishing densities"):
+        xcviz.functional("Li", name, spin=True)
+    with pytest.warns(xcviz.ConvergenceWarning):
+        errors = xcviz.benchmark(name, ions="Li")
+    assert "vanishing" in errors.problem.item() and np.isnan(errors.E_xc_error.item())
+
+
+@pytest.mark.parametrize("atom", ["Li", "N"])
+def test_no_functional_gives_a_wild_energy_in_silence(functionals, atom):
+    exact = xcviz.invert(atom, method="finite-element", spin=True)
+    grid = atomic_grid(exact.Z)
+    gradient = grid.derivative(exact.rho.values)
+    fields = Ingredients.of(grid, exact.rho.values, gradient, grid.derivative(gradient), 0.1)
+    warned = [one for one in functionals if one.breakdown(fields, grid.weight)]
+    assert 0 < len(warned) < 10
+    for functional in set(functionals) - set(warned):
+        energy = functional.evaluate(fields).energy @ grid.weight
+        assert abs(energy) < -3 * exact.E_xc, functional.name

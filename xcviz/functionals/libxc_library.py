@@ -1,0 +1,44 @@
+"""LibXC's C functions, from pylibxc's copy of the library or from PySCF's.
+
+pylibxc's own `compute` is not used. It passes no tau to a functional of the Laplacian alone, which
+LibXC still reads.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
+from typing import Any
+
+
+def default_backend() -> str:
+    return "pylibxc" if find_spec("pylibxc") else "pyscf"
+
+
+def _library(backend: str) -> Any:
+    """PySCF's interface links to LibXC, and offers its functions by name on every system.
+
+    On Linux and macOS, dlsym also searches the libraries that one depends on. On Windows it would
+    not, and PySCF's loader does that search.
+    """
+    if backend == "pylibxc":
+        import pylibxc
+
+        return pylibxc.core
+    from pyscf.lib import load_library
+
+    return load_library("libxc_itrf")
+
+
+def has_function(backend: str, name: str) -> bool:
+    return hasattr(_library(backend), name)
+
+
+@cache
+def c_function(backend: str, name: str, result: Any = ctypes.c_int) -> Callable[..., Any]:
+    """A pointer of our own, which leaves the types that the library's owner declared alone."""
+    return ctypes.cast(getattr(_library(backend), name), ctypes.CFUNCTYPE(result))  # type: ignore[no-any-return]
+
+
+def version(backend: str) -> str:
+    return str(c_function(backend, "xc_version_string", ctypes.c_char_p)().decode())

@@ -261,8 +261,9 @@ class Species:
         levels, orbitals = self._rough_orbitals(shells)
         depths = [self.depths[shell] for shell in shells] if self.depths else max(levels) - levels
         inner = [self._single(depths[i], shell.angular) for i, shell in enumerate(shells[:-1])]
+        last = self._single(depths[-1], shells[-1].angular) if depths[-1] else self._outermost
         occupations = np.array([[self.configuration[shell]] for shell in shells])
-        return self._mixed([*inner, self._outermost], occupations * orbitals**2)
+        return self._mixed([*inner, last], occupations * orbitals**2)
 
     @property
     def kappa_law(self) -> Array:

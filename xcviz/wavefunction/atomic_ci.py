@@ -22,6 +22,9 @@ _SPRING = 1e5  # in units of the threshold squared, the least energy that select
 _WEAKEST_SPRING = 3e-7  # hartree
 _PASSES = 20
 _SETTLED = 3e-4  # electrons; orbitals have converged when a pass moves less charge than this
+# Each pass selects anew, which alone moves a soft density such as an anion's back and forth.
+_LARGEST_JITTER = 3e-3  # electrons
+_JITTER_PASSES = 6
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,15 @@ def _describe(
     )
 
 
+def _is_settled(charges: list[Array]) -> bool:
+    """From each pass's charge at each point: they stand still, or jitter and get nowhere."""
+    recent = np.array(charges[-_JITTER_PASSES - 1 :])
+    moves = np.abs(np.diff(recent, axis=0)).sum(axis=1)
+    drift = np.abs(recent[-1] - recent[0]).sum()
+    is_jitter = len(moves) == _JITTER_PASSES and drift < moves.max() < _LARGEST_JITTER
+    return bool(moves[-1] < _SETTLED or is_jitter)
+
+
 @dataclass(frozen=True)
 class AtomicCI:
     """The lowest term of the field's configuration. `memory` is the allowance in bytes.
@@ -112,16 +124,15 @@ class AtomicCI:
         A pass selects and solves a loose CI, improves its orbitals, and takes the natural ones.
         """
         grid = orbitals.grid
-        previous = np.zeros_like(grid.r)
+        charges = [np.zeros_like(grid.r)]
         for _ in range(_PASSES):
             density = self._rough_density(orbitals)
             orbitals = improved(orbitals, density, self.field, self.spring)
-            rho = one_body_fields(orbitals.bases, density.one_body)["rho"]
+            charges.append(one_body_fields(orbitals.bases, density.one_body)["rho"] * grid.weight)
             orbitals = natural(orbitals, density.one_body, self.field)
-            moved = np.abs(rho - previous) @ grid.weight
-            if moved < _SETTLED:
+            if _is_settled(charges):
                 return orbitals
-            previous = rho
+        moved = np.abs(charges[-1] - charges[-2]).sum()
         name = species_name(grid.charge, sum(self.field.configuration.values()))
         raise RuntimeError(
             f"The orbitals of {name} did not converge in {_PASSES} passes: the last one moved "

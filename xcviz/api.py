@@ -22,6 +22,7 @@ from xcviz.inversion.batches import warn_unless_converged
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, ConvergenceWarning, Extras
 from xcviz.radial.elements import electrons_of, parse_species
 from xcviz.radial.grid import atomic_grid
+from xcviz.radial.lists import bounded
 from xcviz.radial.shells import ensemble_configuration, is_number
 from xcviz.radial.threads import one_blas_thread
 from xcviz.user_density import potential_table, sources
@@ -273,7 +274,7 @@ def atlas_dataset(
         >>> xcviz.atlas_dataset(["He"]).v_xc.dims
         ('sample', 'point')
     """
-    names = list(atoms or library.charges(basis))
+    names = bounded(atoms or library.charges(basis), "atoms")
     opened = [library.open_atom(name, basis) for name in names]
     split = method == FINITE_ELEMENT if split is None else split
     paths: dict[bool, list[xr.Dataset]] = {False: [], True: []}
@@ -318,12 +319,11 @@ def benchmark(
         functionals = benchmarking.WELL_KNOWN
     if isinstance(functionals, str | Functional) or callable(functionals):
         functionals = [functionals]
-    found = list(dict.fromkeys(map(find_functional, functionals)))
+    found = list(dict.fromkeys(map(find_functional, bounded(functionals, "functionals"))))
     keys = benchmarking.default_ions()
     if ions is not None:
-        keys = list(
-            dict.fromkeys(map(benchmarking.ion_key, [ions] if isinstance(ions, str) else ions))
-        )
+        names = bounded([ions] if isinstance(ions, str) else ions, "ions")
+        keys = list(dict.fromkeys(map(benchmarking.ion_key, names)))
     if not found or not keys:
         raise ValueError("A benchmark needs at least one functional and one ion.")
     with Runner(workers, scheduler) as runner:
@@ -393,7 +393,7 @@ def invert_density(
     options = Options(
         charge=None if element is None else parse_species(element).charge,
         ionization_energy=None if by_spin else ionization_energy,  # type: ignore[arg-type]
-        spin_ionization_energies=tuple(by_spin),
+        spin_ionization_energies=tuple(bounded(by_spin, "ionization energies")),
         electrons=electrons,
         occupations=None if occupations is None else parse_occupations(occupations),
         columns=columns,

@@ -210,6 +210,12 @@ def rows(*columns):
         ["r, rho_core, rho_val", *(row.replace(" ", ", ") for row in rows(R, RHO * 0.9, RHO / 10))],
         ["r rho_1s rho_2s", *rows(R, RHO * 0.9, RHO / 10)],
         ["r up down total", *rows(R, RHO, RHO, RHO)],
+        ["2 2", "60", "0.001 9.0 60", "1 0 2", "-0.9 -2.9 1 1", "3 1 4", *LINES],
+        ["2 2", "60 1", "0.001 9.0", "1 0", "5 2", *LINES],
+        ["2 2", "60 1", "0.001 9.0", "1 0", "r rho", *LINES],
+        [line.replace(".", ",", 1) for line in LINES],
+        [line.replace(".", ",") if index % 2 else line for index, line in enumerate(LINES)],
+        rows(R, 0 * RHO, RHO),
         rows(R, RHO / 2, RHO / 2),
         rows(R, RHO / 2, RHO / 2, RHO),
         rows(R, RHO, 4 * np.pi * R**2 * RHO, -1 / R),
@@ -222,10 +228,31 @@ def test_footers_placeholders_and_parts_leave_the_density_as_it_is(content):
 def test_columns_that_may_be_more_of_the_density_are_asked_about():
     lithium = two_electron_density(R, 3)[0]
     content = rows(R, lithium / 2, lithium / 2)
-    with pytest.raises(ValueError, match="2 together with column 3.*Set the columns"):
+    with pytest.raises(ValueError, match="2 if they are column 2 plus column 3. Set the columns"):
         read(content, charge=3)
     for options in ({"columns": (1, 2, 3)}, {"electrons": 2}):
         np.testing.assert_allclose(read(content, charge=3, **options)[1], lithium[:60], rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("columns", "electrons"),
+    [("core total", 7), ("down up core", 7), ("core valence", 7), ("total core", 7)]
+    + [("up down total core", 7), ("cation spin", 6)],
+)
+def test_unnamed_columns_are_told_apart_by_what_they_hold(columns, electrons):
+    r = np.geomspace(1e-4, 12, 200)
+    inner = 343 / np.pi * np.exp(-14 * r)
+    outer = r**2 * np.exp(-4 * r) * 32 / (3 * np.pi)
+    counts = {"core": (2, 0), "valence": (0, 5), "total": (2, 5), "up": (1, 4), "down": (1, 1)}
+    counts |= {"cation": (2, 4), "spin": (0, 1)}
+    table = rows(r, *(np.dot(counts[name], [inner, outer]) for name in columns.split()))
+    r, rho = read(table, charge=7)
+    assert np.trapezoid(4 * np.pi * r**3 * rho, np.log(r)) == pytest.approx(electrons, abs=0.01)
+
+
+def test_a_point_and_a_comma_in_one_row_are_both_decimal():
+    table = readers.read(Upload("a", b"1.500e-01 1,234e+00\n2.500e-01 1,001e+00\n"))
+    assert table.values.tolist() == [[0.15, 1.234], [0.25, 1.001]]
 
 
 def test_a_line_that_misses_the_nucleus_is_refused():

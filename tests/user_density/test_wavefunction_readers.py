@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from helpers import mean_distance
 from pyscf import cc, dft, gto, mcscf, scf
-from pyscf.tools import cubegen, molden
+from pyscf.tools import cubegen, molden, wfn_format
 
 import xcviz
 from xcviz.user_density import readers
@@ -189,6 +189,42 @@ def test_other_formats_hold_the_same_density_and_no_library_speaks(kind, tmp_pat
     with pytest.raises(ValueError, match=f"Cannot read this {kind}") as refusal:
         density_in(text[: len(text) // 2])
     assert "/tmp" not in str(refusal.value)
+
+
+def test_a_molden_document_for_each_spin(tmp_path):
+    lithium = scf.UHF(atom("Li", spin=1)).run()
+    text = ""
+    for spin, name in enumerate(("Alpha", "Beta")):
+        arrays = {"ene": lithium.mo_energy[spin], "occ": lithium.mo_occ[spin]}
+        molden.from_mo(lithium.mol, tmp_path / "a", lithium.mo_coeff[spin], name, **arrays)
+        text += (tmp_path / "a").read_text()
+    expected = density_by_pyscf(lithium.mol, lithium.make_rdm1())
+    np.testing.assert_allclose(density_in(text), expected, rtol=1e-8)
+    with pytest.raises(ValueError, match="several atoms or bases"):
+        density_in(text + as_molden(scf.RHF(atom("Be")).run(), tmp_path))
+
+
+WFN = {
+    "other columns": lambda text: re.sub(" +", " ", text),
+    "in a punch file": lambda text: " $DATA\n" + " 1  1 1.0E+00-3.6E-07\n" * 900 + text + " $END",
+    "no energy": lambda text: text[: text.index("END DATA") + 8],
+    "Fortran": lambda text: re.sub(r"(\d)E([-+])", r"\1D\2", text),
+    "spins": lambda text: text + "\n$MOSPIN\n 1 1 2\n$END\n",
+    "Multiwfn's spins": lambda text: text + "\n $MOSPIN $END\n 1 1 2\n",
+}
+
+
+@pytest.mark.parametrize("dialect", WFN)
+def test_wfn_dialects(dialect, tmp_path):
+    lithium = scf.UHF(atom("Li", spin=1)).run()
+    orbitals = [lithium.mo_coeff[0][:, :2], lithium.mo_coeff[1][:, :1]]
+    levels = [*lithium.mo_energy[0][:2], lithium.mo_energy[1][0]]
+    with (tmp_path / "a").open("w") as file:
+        wfn_format.write_mo(file, lithium.mol, np.hstack(orbitals), levels, np.ones(3))
+    found = readers.read(Upload("a", WFN[dialect]((tmp_path / "a").read_text()).encode()))
+    for matrix, expected in zip(found.matrices, lithium.make_rdm1(), strict=True):
+        rho = found.basis.spherical_density(matrix, RADII)
+        np.testing.assert_allclose(rho, density_by_pyscf(lithium.mol, expected), rtol=1e-5)
 
 
 def test_an_mwfn_file():

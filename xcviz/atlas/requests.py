@@ -1,5 +1,6 @@
 """What users ask of an atom: the checks on it, and its answer from the cache or anew."""
 
+import reprlib
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -15,20 +16,24 @@ from xcviz.inversion.orbital_averaged import default_lambda
 from xcviz.radial.arrays import Device
 from xcviz.radial.elements import symbol
 from xcviz.radial.grid import Array
+from xcviz.radial.lists import bounded
 from xcviz.radial.shells import is_number
 from xcviz.radial.threads import one_blas_thread, threaded_map
 from xcviz.radial.variables import VERSION
 from xcviz.storage import cache
 
 LAMBDA_SWEEP = (1e-6, 3e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3)
+MOST_INVERSIONS = 10_000  # of one request; their Dataset takes about 1 GB
 
 
 def _numbers(value: Any, allowed: Callable[[float], bool], message: str) -> Array:
-    values = np.asarray(value, dtype=object)
-    wrong = [item for item in values.ravel() if not (is_number(item) and allowed(item))]
-    if wrong or values.ndim > 1 or not values.size:
-        raise ValueError(f"{message}, not {wrong[0] if wrong else value!r}.")
-    return values.astype(float)
+    is_list = np.iterable(value) and not isinstance(value, str)
+    items = bounded(value, "values in a list", MOST_INVERSIONS) if is_list else [value]
+    items = [item.item() if getattr(item, "shape", None) == () else item for item in items]
+    wrong = [item for item in items if not (is_number(item) and allowed(item))]
+    if wrong or not items:
+        raise ValueError(f"{message}, not {reprlib.repr(wrong[0] if wrong else value)}.")
+    return np.array(items if is_list else items[0], dtype=float)
 
 
 def check_electrons(atom: Atom, electrons: Any) -> Array:
@@ -83,6 +88,7 @@ class Request:
     ) -> "Request":
         counts = check_electrons(atom, electrons)
         lambdas = check_lambda(atom.charge, method, lam)
+        bounded(range(counts.size * lambdas.size), "pairs of N and lambda", MOST_INVERSIONS)
         if kind == "path":
             single(counts, "electron count")
             single(lambdas, "lambda")

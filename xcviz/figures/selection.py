@@ -18,6 +18,7 @@ from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.methods import FINITE_ELEMENT, METHODS, ORBITAL_AVERAGED, Extras, check_method
 from xcviz.radial.elements import electrons_of, nuclear_charge, symbol
 from xcviz.radial.grid import atomic_grid
+from xcviz.radial.lists import bounded
 from xcviz.radial.shells import is_number
 
 VIEWS = (
@@ -43,7 +44,7 @@ _UPLOADS = ("density", "curve")
 
 def _distinct(values: Iterable[Any], check: Callable[[Any], str]) -> tuple[str, ...]:
     """Repeats are dropped, so a list is never longer than its choices."""
-    return tuple(dict.fromkeys(map(check, dict.fromkeys(values))))
+    return tuple(dict.fromkeys(map(check, dict.fromkeys(bounded(values, "names")))))
 
 
 def _atom_symbol(atom: str | int) -> str:
@@ -70,7 +71,9 @@ def _checked(name: str, value: Any) -> Any:
     if name == "functional":
         return _functional(value)
     if name == "other_functionals":
-        given = list(dict.fromkeys([value] if isinstance(value, str) else value))
+        given = list(
+            dict.fromkeys([value] if isinstance(value, str) else bounded(value, "functionals"))
+        )
         if len(given) > MOST_FUNCTIONALS:
             raise ValueError(f"At most {MOST_FUNCTIONALS} further functionals can be shown.")
         return tuple(dict.fromkeys(map(_functional, given)))
@@ -81,7 +84,7 @@ def _checked(name: str, value: Any) -> Any:
     if name == "other_methods":
         return _distinct(value, check_method)
     if name == "marked":
-        points = set(value)
+        points = set(bounded(value, "marked points"))
         if not all(isinstance(point, Integral) and point in range(GRID_POINTS) for point in points):
             raise ValueError(f"Marked points are whole numbers from 0 to {GRID_POINTS - 1}.")
         return tuple(sorted(map(int, points)))

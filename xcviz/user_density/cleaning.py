@@ -4,6 +4,7 @@ import numpy as np
 
 from xcviz.radial.grid import TINY, Array
 from xcviz.user_density.columns import Curve
+from xcviz.user_density.readers.table import TITLE_ROWS
 
 # Beyond the radius where r^2 rho has fallen to this part of its peak, a row may be given up.
 _TAIL = 1e-3
@@ -58,6 +59,20 @@ def put_in_order(curve: Curve, name: str) -> None:
     curve.parts = means
 
 
+def drop_heading(curve: Curve) -> None:
+    """Bare numbers above a table, such as Z and the count of rows, break the order of its r."""
+    steps = np.diff(curve.r)
+    direction = np.sign(steps[TITLE_ROWS:].sum())
+    breaks = np.flatnonzero(direction * steps < 0)
+    if not (breaks.size and breaks[-1] < TITLE_ROWS < len(steps) / 2):
+        return
+    # Rows that run on into the table's own order are its first ones, with a stray among them.
+    start = breaks[-1] + 1
+    if not (start > 1 and np.all(direction * np.diff(np.delete(curve.r, start - 1)) > 0)):
+        curve.keep(np.arange(len(curve.r)) >= start)
+        curve.notes.append(f"Ignored the numbers above {curve.row_word} {curve.rows[0]}.")
+
+
 def _drop_placeholder(curve: Curve) -> None:
     """Codes that divide by r^2 write anything in the first row: 0, 1e-20, NaN or the next value."""
     first_rows = np.argsort(curve.r)[:5]
@@ -99,6 +114,7 @@ def _drop_broken_tail(curve: Curve) -> None:
 def clean(curve: Curve) -> None:
     """Leaves rows of rising r, none of them negative."""
     curve.refuse_where(~np.isfinite(curve.r), "r is NaN, infinite, missing or not a number")
+    drop_heading(curve)
     _fold(curve)
     _drop_placeholder(curve)
     _drop_broken_tail(curve)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from xcviz.radial.grid import Array
-from xcviz.user_density.readers.table import Table
+from xcviz.radial.lists import bounded
+from xcviz.user_density.readers.table import MOST_COLUMNS, Table
 
 Columns = Sequence[int | str]
 
@@ -39,6 +40,7 @@ class Curve:
     r: Array
     parts: Array
     rows: Array
+    description: str = ""
     r_header: str = ""
     value_header: str = ""
     by_spin: bool = False
@@ -109,6 +111,7 @@ def _detect(table: Table, wanted: str) -> tuple[int, list[int], list[int]]:
     names = [*map(_bare, table.names), *[""] * values.shape[1]]
     radius = next((index for index in numeric if re.fullmatch(RADIUS, names[index])), numeric[0])
     rest = sorted(set(numeric) - {radius}, key=lambda index: (index < radius, index))
+    rest.sort(key=lambda index: not values[:, index].any())  # an empty core, say, goes last
     headers = {index: names[index] for index in rest}
     parts = _named_parts(headers) if wanted == DENSITY else []
     named = [index for index in rest if re.fullmatch(wanted, names[index]) and index not in parts]
@@ -131,7 +134,7 @@ def _detect(table: Table, wanted: str) -> tuple[int, list[int], list[int]]:
 def _facts(preamble: str) -> dict[str, str]:
     facts = {}
     for name in _FACTS if "xcviz_version" in preamble else ():
-        if match := re.search(rf"(?m)^\W*{name}: *([\w.+-]+)", preamble):
+        if match := re.search(rf"(?m)^[^\w\n]*+{name}: *([\w.+-]+)", preamble):
             facts[name] = match[1]
     if match := re.search(r"\bZ ?= ?(\d{1,2})\b", preamble):
         facts.setdefault("element", match[1])
@@ -147,7 +150,7 @@ def pick_curve(table: Table, wanted: str, columns: Columns | None = None) -> Cur
             "Give at least two columns, r and then the values, by name or by number from 1."
         )
     else:
-        radius, *chosen = (_chosen(table, column) for column in columns)
+        radius, *chosen = (_chosen(table, one) for one in bounded(columns, "columns", MOST_COLUMNS))
         others = []
         if len({radius, *chosen}) < len(columns):
             raise ValueError("A column is given twice.")
@@ -161,6 +164,7 @@ def pick_curve(table: Table, wanted: str, columns: Columns | None = None) -> Cur
         table.values[:, radius],
         table.values[:, chosen].T,
         table.rows,
+        description=used,
         r_header=headers[radius],
         value_header=headers[chosen[0]],
         by_spin=len(chosen) == 2 and bool(re.fullmatch(_UP, _bare(headers[chosen[0]]))),

@@ -8,48 +8,12 @@ from xcviz.radial.elements import nuclear_charge, symbol
 from xcviz.user_density import cleaning, nucleus, smoothing
 from xcviz.user_density.columns import DENSITY, Curve, pick_curve
 from xcviz.user_density.evidence import Evidence, Ionization, Report, user_grid
+from xcviz.user_density.further_columns import use_further_columns
 from xcviz.user_density.interpretation import NORM_TOLERANCE, Reading, interpret, rough_norm
 from xcviz.user_density.options import Options
 from xcviz.user_density.readers.table import Table
 
 _NOISY = 1e-4  # relative; from here on the band of v_xc is millihartrees wide
-
-
-def _is_whole(count: float) -> bool:
-    return count > 0.5 and abs(count / round(count) - 1) < NORM_TOLERANCE
-
-
-def _add_further_columns(curve: Curve, reading: Reading, charge: int, electrons: float) -> None:
-    """Unnamed columns of whole electrons that fit on the nucleus are more of the density."""
-    first = rough_norm(reading.r, reading.factor * curve.values)
-    if electrons and abs(first / electrons - 1) < NORM_TOLERANCE:
-        return
-    counts = {
-        name: rough_norm(reading.r, reading.factor * column)
-        for name, column in curve.others.items()
-        if np.all(column >= -1e-8 * curve.values.max()) and column[-1] < 1e-3 * column.max()
-    }
-    counts = {name: count for name, count in counts.items() if _is_whole(count)}
-    for name in counts:
-        rest = curve.values + sum(curve.others[other] for other in counts if other != name)
-        if len(counts) > 1 and np.allclose(
-            curve.others[name], rest, rtol=1e-3, atol=1e-5 * rest.max()
-        ):
-            curve.parts = curve.others[name][None]
-            curve.notes.append(f"Used {name} instead, which is the sum of the others.")
-            return
-    total = first + sum(counts.values())
-    if not counts or total > (charge + 1) * (1 + NORM_TOLERANCE):
-        return
-    names = " and ".join(counts)
-    if abs(total / (electrons or charge) - 1) > NORM_TOLERANCE:
-        raise ValueError(
-            f"The values hold {first:.3g} electrons, and {total:.3g} together with {names}, which "
-            "looks like more of the density. Set the columns (several are added up) or the "
-            "electron count."
-        )
-    curve.parts = np.vstack([curve.parts, *(curve.others[name] for name in counts)])
-    curve.notes.append(f"Added {names}, since only the sum holds {round(total)} electrons.")
 
 
 def _charge(curve: Curve, options: Options) -> int:
@@ -76,7 +40,7 @@ def read_curve(table: Table, options: Options) -> tuple[Curve, Reading, int]:
     electrons = options.count or _stated_number(curve, "electrons") or 0.0
     cleaning.clean(curve)
     reading = interpret(curve, charge, electrons, options)
-    _add_further_columns(curve, reading, charge, electrons)
+    use_further_columns(curve, reading, charge, electrons)
     return curve, reading, charge
 
 

@@ -1,5 +1,6 @@
 """What a user says about a density, checked and bounded. None leaves it to be worked out."""
 
+import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ from xcviz.radial.shells import Configuration, Shell, is_number
 
 LENGTH_UNITS = ("bohr", "angstrom")
 QUANTITIES = {"rho": "rho", "4pi_r2_rho": "4 pi r^2 rho", "r2_rho": "r^2 rho"}
+_MOST_SHELLS = 100
 # What each number is called, and its range. Kr with one electron has I = 648 Ha.
 _RANGES = {
     "ionization_energy": ("ionization energy", 1e-3, 1000.0),
@@ -71,14 +73,14 @@ def parse_occupations(occupations: str | Mapping[str, float]) -> Configuration:
     """From {"1s": 2, "2s": 1} or "1s2 2s1"."""
     try:
         if isinstance(occupations, str):
-            words = occupations.replace(",", " ").split()
+            words = occupations.replace(",", " ").split(maxsplit=_MOST_SHELLS)
             pairs: list[Any] = [(word[:2], word[2:].lstrip("^:=")) for word in words]
         else:
             pairs = list(dict(occupations).items())
         numbers = [(str(label), float(count)) for label, count in pairs]
     except (TypeError, ValueError):
         raise ValueError(
-            f"Cannot read the occupations {occupations!r}; write them as '1s2 2s2 2p1'."
+            f"Cannot read the occupations {reprlib.repr(occupations)}; write them as '1s2 2s2 2p1'."
         ) from None
     configuration = {Shell.parse(label): count for label, count in numbers}
     for shell, count in configuration.items():

@@ -9,7 +9,7 @@ from xcviz.radial.units import BOHR, HARTREE
 from xcviz.radial.variables import labelled
 from xcviz.storage.names import file_name
 from xcviz.user_density import readers
-from xcviz.user_density.cleaning import put_in_order
+from xcviz.user_density.cleaning import drop_heading, put_in_order
 from xcviz.user_density.columns import POTENTIAL, pick_curve
 from xcviz.user_density.interpretation import unit_in
 from xcviz.user_density.readers.table import Table
@@ -25,6 +25,7 @@ def read_potential(source: str | Path | Upload) -> xr.Dataset:
     if not isinstance(table, Table):
         raise ValueError("This file holds a wavefunction, and not a table of r and v_xc.")
     curve = pick_curve(table, POTENTIAL)
+    drop_heading(curve)
     put_in_order(curve, "v_xc")
     length = unit_in(curve.r_header) or "bohr"
     unit = re.search(r"(?<![a-z])(ev|ry)(?:dberg)?(?![a-z])", curve.value_header.lower())

@@ -9,20 +9,27 @@ from math import nan
 import numpy as np
 
 from xcviz.radial.grid import Array
-from xcviz.user_density.readers.table import MOST_COLUMNS, Table, check_rows
-from xcviz.user_density.readers.upload import MOST_BYTES
+from xcviz.user_density.readers.table import (
+    LONGEST_CELL,
+    MOST_CELLS,
+    TITLE_ROWS,
+    Table,
+    check_columns,
+    check_rows,
+)
 
 Cells = Sequence[object]
 
 _COMMENTS = ("#", "!", "%", "//", "@", "&")
-_TITLE_ROWS = 3  # fewer rows of numbers than this may be a title that happens to hold some
 _KEPT_PREAMBLE = 200  # lines
+_MOST_TEXT_LINES = 30_000
 _UNIT = re.compile(r"[(\[].*[)\]]|bohr.*|a\.u\.|Å|angstrom|")
 _NUMBER = re.compile(
-    r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|(?<=\.\d)([+-]\d{3})|([+-]\d{3}))?",
+    r"([+-]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([+-]?\d+)|(?<=\.\d)([+-]\d{3})|([+-]\d{3}))?",
     re.IGNORECASE,
 )
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ,.'’]\d{3})+(?!\d)")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ ,.'’]\d{3})++(?![\dedq])", re.IGNORECASE)
+EITHER_MARK = ".,"  # for a table with decimal points in some cells and commas in others
 
 
 class NoTableError(ValueError):
@@ -35,6 +42,10 @@ def is_comment(line: str) -> bool:
 
 def parse_number(text: str, decimal: str = ".") -> float | None:
     """None if the text is no number; NaN and infinity count as numbers, to be refused by name."""
+    if len(text) > LONGEST_CELL and len(text := text.strip()) > LONGEST_CELL:
+        return None
+    if decimal == EITHER_MARK:
+        decimal = "," if "," in text and "." not in text else "."
     if decimal == "." and "_" not in text:
         try:
             return float(text)
@@ -63,13 +74,15 @@ class _Block:
         self.lines = array("q")
         self.above: list[Cells] = []
         self.below: tuple[int, Cells] | None = None
+        self.cells = 0
+        self.texts = 0
         self.first_number = 0  # the column where the last row's numbers began
 
     def _is_row(self, parsed: list[object]) -> bool:
         """Once the table is under way, a line that starts with words is none of its rows."""
         if len(parsed) - parsed.count(None) < 2:
             return False
-        if len(self.lines) < _TITLE_ROWS:
+        if len(self.lines) < TITLE_ROWS:
             return True
         starts_alike = parsed[min(self.first_number, len(parsed) - 1)] is not None
         has_width = len(parsed) == self.widths[-1]
@@ -78,15 +91,21 @@ class _Block:
     def _add_text(self, line: int, cells: Cells, parsed: list[object]) -> None:
         is_broken_row = self.lines and parsed[0] is not None and len(parsed) == self.widths[-1]
         is_repeated_header = self.below is None and self.above[-1:] == [cells]
-        if len(self.lines) < _TITLE_ROWS and not is_broken_row:
+        if len(self.lines) < TITLE_ROWS and not is_broken_row:
             del self.numbers[:], self.widths[:], self.lines[:], self.above[:-_KEPT_PREAMBLE]
             self.above.append(cells)
         elif not is_comment(str(cells[0])) and not is_repeated_header:
             self.below = self.below or (line, cells)
 
     def add(self, line: int, cells: Cells, parsed: list[object]) -> None:
+        self.cells += len(cells)
+        if self.cells > MOST_CELLS:
+            raise ValueError(f"The table has more than {MOST_CELLS:,} cells, which is the limit.")
         if not self._is_row(parsed):
             if _joined(cells).strip():
+                self.texts += 1
+                if self.texts > _MOST_TEXT_LINES:
+                    raise ValueError(f"Over {_MOST_TEXT_LINES:,} lines are no rows of numbers.")
                 self._add_text(line, cells, parsed)
             return
         if self.below:
@@ -94,14 +113,11 @@ class _Block:
                 f"Line {self.below[0]} interrupts the table, and is not a row of numbers: "
                 f"{_joined(self.below[1])[:60]!r}."
             )
-        if len(parsed) > MOST_COLUMNS or len(self.numbers) > MOST_BYTES / 2:
-            raise ValueError(
-                f"The table has more than {MOST_COLUMNS} columns or {MOST_BYTES // 2:,} cells."
-            )
+        check_columns(len(parsed))
         self.numbers.extend([nan if value is None else value for value in parsed])  # type: ignore[misc]
         self.widths.append(len(parsed))
         self.lines.append(line)
-        if len(self.lines) == _TITLE_ROWS:
+        if len(self.lines) == TITLE_ROWS:
             self.first_number = next(i for i, value in enumerate(parsed) if value is not None)
         check_rows(len(self.lines))
 
@@ -141,16 +157,15 @@ def collect(
     is_numeric = np.isnan(values).mean(axis=0) <= 0.5
     # A title or a footer with numbers in it differs from the rows in where its numbers stand.
     regular = (np.array(block.widths) == width) & ~np.isnan(values[:, np.argmax(is_numeric)])
-    first = min(int(np.argmax(regular)), _TITLE_ROWS)
-    end = len(values) - min(int(np.argmax(regular[::-1])), _TITLE_ROWS)
+    first = min(int(np.argmax(regular)), TITLE_ROWS)
+    end = len(values) - min(int(np.argmax(regular[::-1])), TITLE_ROWS)
     footer = block.lines[end] if end < len(values) else block.below and block.below[0]
-    names = _names(
-        [header(cells) for cells in block.above[::-1]], int(np.count_nonzero(is_numeric))
-    )
+    headers = [header(cells) for cells in block.above[::-1]]
+    names = _names(headers, int(np.count_nonzero(is_numeric)))
     return Table(
         values[first:end],
         np.array(block.lines)[first:end],
-        names if len(names) <= width else [],
+        [name[:LONGEST_CELL] for name in names] if len(names) <= width else [],
         "\n".join(map(_joined, block.above)),
         [f"Ignored the text from line {footer} on."] if footer else [],
     )

@@ -6,10 +6,12 @@ import numpy as np
 
 from xcviz.user_density.gaussians import GaussianAtom
 from xcviz.user_density.readers import through_iodata
-from xcviz.user_density.readers.upload import Upload, decode
+from xcviz.user_density.readers.upload import Upload, decode_wavefunction
 
 _WAVEFUNCTION_METHODS = re.compile(r"(r|u|ro)?(hf|mp\d|cc|ci|qci|cas|bd)")
 _FIELD = re.compile(r"[A-Z].{41} [IRCL]   ")
+_DENSITY = re.compile(r"(Total|Spin) (\S{1,20}) Density  ")
+_LABEL_WIDTH = 43
 _SAME_DENSITY = 1e-3  # electrons
 
 
@@ -17,15 +19,24 @@ def recognises(upload: Upload) -> bool:
     return bool(re.search(r"(?m)^(Number of (atoms|electrons)|Atomic numbers) +I ", upload.head))
 
 
+def _known_label(line: str) -> str:
+    """IOData knows the densities of only four correlated methods, and any other is as good."""
+    density = _DENSITY.match(line)
+    if not density or density[2] in ("SCF", "MP2", "MP3", "CC", "CI"):
+        return line
+    return f"{density[1]} CI Density".ljust(_LABEL_WIDTH) + line[_LABEL_WIDTH:]
+
+
 def read(upload: Upload) -> GaussianAtom:
     """A stored density is preferred to the orbitals, which in a correlated job are only its start.
 
     In a CASSCF job, what is called the SCF density is the CASSCF one.
     """
-    lines = decode(upload.content).splitlines()
+    lines = decode_wavefunction(upload.content).splitlines()
     start = next((i for i, line in enumerate(lines) if _FIELD.match(line)), 0)
     job = next((line for line in lines[1:start] if len(line.split()) in (2, 3)), "SP unknown")
-    data = through_iodata.load(["title", job, *filter(str.strip, lines[start:])], "fchk")
+    fields = map(_known_label, filter(str.strip, lines[start:]))
+    data = through_iodata.load(["title", job, *fields], "fchk")
     atom = through_iodata.to_atom(data, "fchk")
     atom.electrons = float(data.nelec)
     method = _WAVEFUNCTION_METHODS.match(data.lot)

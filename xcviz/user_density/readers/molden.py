@@ -8,7 +8,7 @@ large basis, and refuses sp shells and orbitals whose zeros are left out.
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -16,7 +16,13 @@ from xcviz.radial.elements import SYMBOLS
 from xcviz.radial.grid import Array
 from xcviz.radial.shells import LETTERS
 from xcviz.user_density import gaussians
-from xcviz.user_density.gaussians import Basis, Contraction, GaussianAtom, monomial_size
+from xcviz.user_density.gaussians import (
+    MOST_FUNCTIONS,
+    Basis,
+    Contraction,
+    GaussianAtom,
+    monomial_size,
+)
 from xcviz.user_density.readers.orbitals import (
     BOTH,
     DOWN,
@@ -26,7 +32,7 @@ from xcviz.user_density.readers.orbitals import (
     from_orbitals,
     require_bare_atom,
 )
-from xcviz.user_density.readers.upload import Upload, decode
+from xcviz.user_density.readers.upload import Upload, decode_wavefunction
 
 _MONOMIALS = (
     [""],
@@ -48,7 +54,16 @@ _CARTESIAN_SIZES: dict[str, Callable[[str], float]] = {
 _TOLERANCE = 5e-3  # on the overlaps; some programs print only four decimals
 _EXACT = 1e-4  # a reading this good ends the search
 
-Sections = dict[str, list[str]]
+_SECTION = re.compile(r"\n[ \t]*+\[([^\]\n]{0,80})\].*")
+_FIRST_FACT = re.compile(r"\s*+(sym|ene|spin|occup) *+=")
+_SHARED = ("atoms", "gto")  # by the documents of one file
+# An atom stays far within these bounds, and they keep a damaged file from filling the memory.
+_MOST_SECTIONS = 200
+_MOST_ROWS = 5 * MOST_FUNCTIONS
+_MOST_FACTS = 10 * MOST_FUNCTIONS
+_LONGEST_ROW = 1000
+
+Sections = dict[str, str]
 _Shell = tuple[int, Array, Array]  # l, exponents and coefficients
 
 
@@ -66,7 +81,7 @@ class _Dialect:
 
 
 def recognises(upload: Upload) -> bool:
-    return bool(re.search(r"(?im)\[molden +format\]|^\s*\[atoms\]", upload.head))
+    return bool(re.search(r"(?im)\[molden +format\]|^[ \t]*+\[atoms\]", upload.head))
 
 
 def _number(word: str) -> float:
@@ -74,25 +89,36 @@ def _number(word: str) -> float:
 
 
 def _sections(text: str) -> Sections:
+    """A file may hold one document for each spin. Their orbitals are joined."""
+    _, *fields = _SECTION.split("\n" + text.lower(), _MOST_SECTIONS)
     sections: Sections = {}
-    lines: list[str] = []
-    for line in text.lower().splitlines():
-        if header := re.match(r"\s*\[([^\]]*)\]", line):
-            lines = sections.setdefault(header[1].strip(), [])
-        elif line.strip():
-            lines.append(line)
+    for header, block in zip(fields[::2], fields[1::2], strict=True):
+        name = header.strip()
+        # PySCF leaves out [MO] before the orbitals of spin down.
+        if name == "mo" or (name not in _SHARED and _FIRST_FACT.match(block)):
+            sections["mo"] = sections.get("mo", "") + block
+            sections.setdefault(name, "")
+        elif sections.setdefault(name, block).strip() != block.strip() and name in _SHARED:
+            raise ValueError("This Molden file holds several atoms or bases in turn.")
     return sections
 
 
+def _rows(sections: Sections, name: str) -> list[str]:
+    lines = sections.get(name, "").split("\n", _MOST_ROWS)
+    if len(lines) > _MOST_ROWS or max(map(len, lines)) > _LONGEST_ROW:
+        raise ValueError(f"The Molden file's [{name.upper()}] is too long for one atom.")
+    return list(filter(str.strip, lines))
+
+
 def _nucleus(sections: Sections) -> int:
-    atom = sections["atoms"][0].split()
+    atom = _rows(sections, "atoms")[0].split()
     letters = re.match(r"[a-z]*", atom[0])
     name = letters[0].capitalize() if letters else ""
     stated = round(_number(atom[2]))
     charge = SYMBOLS.index(name) + 1 if name in SYMBOLS else stated
     # [Core] counts the electrons that are replaced, and [Pseudo] and [Nval] those that are left.
-    lacks_core = any(_number(line.split(":")[-1]) for line in sections.get("core", ()))
-    for line in (*sections.get("pseudo", ()), *sections.get("nval", ())):
+    lacks_core = any(_number(line.split(":")[-1]) for line in _rows(sections, "core"))
+    for line in (*_rows(sections, "pseudo"), *_rows(sections, "nval")):
         lacks_core |= _number(line.split()[-1]) < charge
     require_bare_atom(1, lacks_core or stated < charge)
     return charge
@@ -112,28 +138,47 @@ def _shells(lines: list[str]) -> list[_Shell]:
     return shells
 
 
-def _orbitals(lines: list[str]) -> Orbitals:
-    """With as many rows as the largest index in the file."""
-    listed: list[tuple[dict[str, str], dict[int, float]]] = []
-    for line in lines:
-        key, is_fact, value = line.partition("=")
-        if not is_fact:
-            index, coefficient = line.split()
-            listed[-1][1][int(index)] = _number(coefficient)
-            continue
-        if not listed or listed[-1][1] or key.strip() in listed[-1][0]:
-            listed.append(({}, {}))
-        listed[-1][0][key.strip()] = value.strip()
-    indices = [index for _, entries in listed for index in entries]
-    if not 1 <= min(indices) <= max(indices) <= gaussians.MOST_FUNCTIONS:
+def _entries(block: str) -> tuple[Array, Array]:
+    """The places and the values of one orbital's coefficients."""
+    words = block.replace("d", "e").split(maxsplit=2 * MOST_FUNCTIONS)
+    places = np.array(list(map(int, words[::2])), dtype=int) - 1
+    if len(words) % 2 or not np.all((places >= 0) & (places < MOST_FUNCTIONS)):
         raise ValueError("an orbital names a basis function that does not exist")
-    listed = [orbital for orbital in listed if _number(orbital[0]["occup"])]
-    if len(listed) > 2 * gaussians.MOST_FUNCTIONS:
+    return places, np.array(list(map(float, words[1::2])))
+
+
+def _listed_orbitals(text: str) -> list[tuple[dict[str, str], str]]:
+    """Each one's facts, such as its energy, and the text of its coefficients."""
+    if text.count("=") > _MOST_FACTS:
         raise ValueError("it has too many orbitals")
-    coefficients = np.zeros((max(indices), len(listed)))
-    for column, (_, entries) in enumerate(listed):
-        coefficients[np.array(list(entries)) - 1, column] = list(entries.values())
-    is_unrestricted = any(re.match(r"\s*spin\s*=\s*beta", line) for line in lines)
+    listed: list[tuple[dict[str, str], str]] = []
+    facts: dict[str, str] = {}
+    for before, after in pairwise(text.split("=")):
+        key = before.rpartition("\n")[2].strip()
+        if key in facts:  # the one before it had no coefficients
+            listed.append((facts, ""))
+            facts = {}
+        value, _, rest = after.partition("\n")
+        facts[key] = value.strip()
+        if (block := rest.rpartition("\n")[0]).strip():
+            listed.append((facts, block))
+            facts = {}
+    return listed
+
+
+def _orbitals(text: str) -> Orbitals:
+    """The occupied ones, with as many rows as the largest index in the file."""
+    listed = _listed_orbitals(text + "\n")
+    is_unrestricted = any(facts.get("spin") == "beta" for facts, _ in listed)
+    last_rows = [_entries(block.rstrip().rpartition("\n")[2]) for _, block in listed]
+    listed = [(facts, block) for facts, block in listed if _number(facts["occup"])]
+    if len(listed) > MOST_FUNCTIONS:
+        raise ValueError("it has too many orbitals")
+    entries = [_entries(block) for _, block in listed]
+    size = max(places.max(initial=0) + 1 for places, _ in entries + last_rows)
+    coefficients = np.zeros((size, len(listed)))
+    for column, (places, values) in zip(coefficients.T, entries, strict=True):
+        column[places] = values
     spins = [DOWN if facts.get("spin") == "beta" else UP for facts, _ in listed]
     return Orbitals(
         coefficients,
@@ -209,21 +254,21 @@ def _best_reading(
 
 
 def read(upload: Upload) -> GaussianAtom:
-    sections = _sections(decode(upload.content))
+    sections = _sections(decode_wavefunction(upload.content))
     if "sto" in sections and "gto" not in sections:
         raise ValueError("This Molden file has a Slater basis. Give its density as a radial table.")
     for name in ("atoms", "gto", "mo"):
-        if not sections.get(name):
+        if not sections.get(name, "").strip():
             raise ValueError(f"This Molden file has no [{name.upper()}] section.")
-    require_bare_atom(len(sections["atoms"]), False)
+    require_bare_atom(len(_rows(sections, "atoms")), False)
     try:
-        shells = _shells(sections["gto"])
+        shells = _shells(_rows(sections, "gto"))
         orbitals = _orbitals(sections["mo"])
         charge = _nucleus(sections)
     except (IndexError, KeyError, StopIteration, OverflowError) as error:
         raise ValueError("Cannot read this Molden file: it is damaged or cut short.") from error
     except ValueError as error:
-        raise ValueError(f"Cannot read this Molden file: {error}") from error
+        raise ValueError(f"Cannot read this Molden file: {str(error)[:120]}") from error
     if not orbitals.occupations.size:
         raise ValueError("This Molden file holds no occupied orbitals.")
     basis, dialect = _best_reading(sections, shells, orbitals)

@@ -4,7 +4,7 @@ import re
 
 from xcviz.user_density.gaussians import GaussianAtom
 from xcviz.user_density.readers import through_iodata
-from xcviz.user_density.readers.upload import Upload, decode
+from xcviz.user_density.readers.upload import Upload, decode_wavefunction
 
 
 def recognises(upload: Upload) -> bool:
@@ -12,5 +12,5 @@ def recognises(upload: Upload) -> bool:
 
 
 def read(upload: Upload) -> GaussianAtom:
-    data = through_iodata.load(decode(upload.content).strip().splitlines(), "mwfn")
+    data = through_iodata.load(decode_wavefunction(upload.content).strip().splitlines(), "mwfn")
     return through_iodata.to_atom(data, "mwfn")

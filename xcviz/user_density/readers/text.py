@@ -1,16 +1,28 @@
 """Numeric tables from text, as people, spreadsheets and Fortran save them."""
 
 import csv
-import io
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 
-from xcviz.user_density.readers.cells import collect, is_comment, parse_number
+from xcviz.user_density.readers.cells import EITHER_MARK, collect, is_comment, parse_number
 from xcviz.user_density.readers.table import MOST_COLUMNS, Table, check_rows
 from xcviz.user_density.readers.upload import Upload, decode
 
 _DELIMITERS = {";": "semicolons", "\t": "tabs", ",": "commas", "|": "bars", None: "spaces"}
+_MARKS = {".": "", ",": ", decimal commas", EITHER_MARK: ", decimal points and commas"}
+_LONGEST_LINE = 20_000  # characters
+_SAMPLED = 300  # lines, and characters of each, from which the dialect is found
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Those that are not empty, with their numbers."""
+    number = 0
+    for match in re.finditer(r"(\n*+)(.*+)\n?", text):
+        number += len(match[1]) + 1
+        if len(match[2]) > _LONGEST_LINE and not is_comment(match[2]):
+            raise ValueError(f"Line {number} is longer than {_LONGEST_LINE:,} characters.")
+        yield number, match[2][:_LONGEST_LINE]
 
 
 def _split(line: str, delimiter: str | None) -> list[str]:
@@ -33,7 +45,9 @@ def _dialect(sample: Sequence[str]) -> tuple[str | None, str]:
             total += (numbers >= 2) * numbers / max(len(cells), 1)
         return total
 
-    return max(((delimiter, mark) for delimiter in _DELIMITERS for mark in ".,"), key=score)
+    dialects = [(delimiter, mark) for delimiter in _DELIMITERS for mark in ".,"]
+    dialects += [(delimiter, EITHER_MARK) for delimiter in _DELIMITERS if delimiter != ","]
+    return max(dialects, key=score)
 
 
 def _header_cells(line: str, delimiter: str | None) -> list[str]:
@@ -44,7 +58,8 @@ def _header_cells(line: str, delimiter: str | None) -> list[str]:
     # Units in brackets, and the factors of 4 pi r^2 rho, belong to one name.
     line = re.sub(r"(?i)(4 ?(?:pi|π)) ?(r\S{0,2}[2²]) ", r"\1\2", line)
     names = re.findall(
-        r'"[^"]*"|(?:[^\s(\[]|[(\[][^)\]]{0,40}[)\]])+(?: [(\[][^)\]]{0,40}[)\]])?', line[:5000]
+        r'"[^"]*"|(?:[^\s(\[]|[(\[][^)\]]{0,40}[)\]])+(?: [(\[][^)\]]{0,40}[)\]])?',
+        line[:5000],
     )
     return [name.strip('",') for name in names]
 
@@ -55,16 +70,13 @@ def recognises(_: Upload) -> bool:
 
 
 def read(upload: Upload) -> Table:
-    text = decode(upload.content).replace("\r\n", "\n").replace("\r", "\n")
+    text = decode(upload.content)
     check_rows(text.count("\n") - text.count("\n\n") - 1000)
-    content = (
-        line for line in io.StringIO(text) if re.search(r"\d", line) and not is_comment(line)
-    )
-    delimiter, decimal = _dialect([line[:5000].strip("\n") for line in islice(content, 300)])
+    content = (line for _, line in _lines(text) if re.search(r"\d", line) and not is_comment(line))
+    delimiter, decimal = _dialect([line[:_SAMPLED] for line in islice(content, _SAMPLED)])
 
     def rows() -> Iterator[tuple[int, Sequence[object]]]:
-        for number, line in enumerate(io.StringIO(text), 1):
-            line = line.rstrip("\n")
+        for number, line in _lines(text):
             if is_comment(line):
                 yield number, [line]
                 continue
@@ -79,8 +91,7 @@ def read(upload: Upload) -> Table:
         return _header_cells(" ".join(map(str, cells)), delimiter)
 
     table = collect(rows(), decimal, header)
-    marks = ", decimal commas" if decimal == "," else ""
     table.notes.insert(
-        0, f"Read {len(table.rows)} rows separated by {_DELIMITERS[delimiter]}{marks}."
+        0, f"Read {len(table.rows)} rows separated by {_DELIMITERS[delimiter]}{_MARKS[decimal]}."
     )
     return table

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from xcviz.radial.elements import symbol
+from xcviz.radial.grid import Array
 from xcviz.user_density import gaussians
 from xcviz.user_density.gaussians import Basis, Contraction, GaussianAtom
 from xcviz.user_density.readers import pyscf_object
@@ -60,7 +61,7 @@ def load(lines: Sequence[str], kind: str) -> Any:
             data = iodata.load_one(str(path), fmt=kind)
         except Exception as error:  # a parser meets damaged input in many ways
             reason = str(error).replace(f"{path}:", "line ").replace(str(path), "the file")
-            raise ValueError(f"Cannot read this {kind} file: {reason}") from None
+            raise ValueError(f"Cannot read this {kind} file: {reason[:200]}") from None
     require_bare_atom(data.natom, not np.allclose(data.atcorenums, data.atnums))
     if data.obasis is None or data.mo is None or data.mo.occs is None:
         raise ValueError(f"This {kind} file holds no basis set and orbitals.")
@@ -77,16 +78,17 @@ def _harmonics(angular: int, shape: str, names: Sequence[str]) -> Any:
     return signs * gaussians.pure(angular)[places]
 
 
-def to_atom(data: Any, kind: str) -> GaussianAtom:
+def to_atom(data: Any, kind: str, spins: Array | None = None) -> GaussianAtom:
+    """`spins` are the orbitals' own, where the file states them and IOData only guesses."""
     contractions = []
     for shell in data.obasis.shells:
         for angular, shape, column in zip(shell.angmoms, shell.kinds, shell.coeffs.T, strict=True):
             harmonics = _harmonics(int(angular), shape, data.obasis.conventions[angular, shape])
             contractions.append(Contraction(int(angular), shell.exponents, column, harmonics))
     mo = data.mo
-    spins = np.full(mo.norb, BOTH)
-    if mo.kind == "unrestricted":
-        spins = np.where(np.arange(mo.norb) < mo.norba, UP, DOWN)
+    if spins is None:
+        is_up = np.arange(mo.norb) < mo.norba
+        spins = np.where(mo.kind == "unrestricted", np.where(is_up, UP, DOWN), BOTH)
     energies = np.full(mo.norb, np.nan) if mo.energies is None else mo.energies
     orbitals = Orbitals(mo.coeffs, mo.occs, energies, spins)
     return from_orbitals(int(data.atnums[0]), Basis(contractions), orbitals, kind)

@@ -5,20 +5,13 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 MOST_BYTES = 50_000_000
+_MOST_WORDS = 2_500_000  # both spins' orbitals in 750 functions, in Molden's format
 _HEAD_BYTES = 8000  # enough to hold any format's signature
-_PLAIN = str.maketrans(
-    {
-        "−": "-",
-        "–": "-",
-        "\xa0": " ",
-        "\u202f": " ",
-        "\u2009": " ",
-        "\ufeff": "",
-        "\u200b": "",
-        "\x1a": "",
-    }
-)
+_PLAIN = {"\r\n": "\n", "\r": "\n", "−": "-", "–": "-"}
+_PLAIN |= dict.fromkeys("\xa0\u202f\u2009", " ") | dict.fromkeys("\ufeff\u200b\x1a", "")
 
 
 class Upload(NamedTuple):
@@ -72,4 +65,19 @@ def decode(content: bytes) -> str:
     text = text.rstrip("\0")
     if re.search(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text[:100_000]):
         raise ValueError("The file is binary, and not in a format that xcviz reads.")
-    return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
+    for fancy, plain in _PLAIN.items():
+        text = text.replace(fancy, plain)
+    return text
+
+
+def decode_wavefunction(content: bytes) -> str:
+    """An atom's orbitals are few. Many more words than they take would only fill the memory."""
+    is_blank = np.frombuffer(content.replace(b"\0", b""), np.uint8) <= ord(" ")
+    words = np.count_nonzero(is_blank[:-1] > is_blank[1:])
+    text = decode(content)
+    if max(words, text.count("\n")) > _MOST_WORDS:
+        raise ValueError(
+            f"The file has more than {_MOST_WORDS:,} numbers or lines, which is the limit for the "
+            "orbitals of one atom."
+        )
+    return text

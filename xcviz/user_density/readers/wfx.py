@@ -4,7 +4,7 @@ import re
 
 from xcviz.user_density.gaussians import GaussianAtom
 from xcviz.user_density.readers import through_iodata
-from xcviz.user_density.readers.upload import Upload, decode
+from xcviz.user_density.readers.upload import Upload, decode_wavefunction
 
 
 def recognises(upload: Upload) -> bool:
@@ -34,6 +34,6 @@ def _repaired(text: str) -> list[str]:
 
 
 def read(upload: Upload) -> GaussianAtom:
-    lines = _repaired(decode(upload.content))
+    lines = _repaired(decode_wavefunction(upload.content))
     data = through_iodata.load(lines, "wfx")
     return through_iodata.with_contractions(through_iodata.to_atom(data, "wfx"), "wfx")

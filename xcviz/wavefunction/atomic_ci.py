@@ -23,7 +23,7 @@ _WEAKEST_SPRING = 3e-7  # hartree
 _PASSES = 20
 _SETTLED = 3e-4  # electrons; orbitals have converged when a pass moves less charge than this
 # Each pass selects anew, which alone moves a soft density such as an anion's back and forth.
-_LARGEST_JITTER = 3e-3  # electrons
+_LARGEST_JITTER = 1e-2  # electrons
 _JITTER_PASSES = 6
 
 
@@ -86,7 +86,8 @@ def _is_settled(charges: list[Array]) -> bool:
     recent = np.array(charges[-_JITTER_PASSES - 1 :])
     moves = np.abs(np.diff(recent, axis=0)).sum(axis=1)
     drift = np.abs(recent[-1] - recent[0]).sum()
-    is_jitter = len(moves) == _JITTER_PASSES and drift < moves.max() < _LARGEST_JITTER
+    is_aimless = len(moves) == _JITTER_PASSES and drift < 2 * moves.mean()
+    is_jitter = is_aimless and moves.max() < _LARGEST_JITTER
     return bool(moves[-1] < _SETTLED or is_jitter)
 
 

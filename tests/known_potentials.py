@@ -39,6 +39,11 @@ def truth(charge, electrons, functional):
     return xcviz.kohn_sham(charge, functional, electrons)
 
 
+def tabulated(known, r):
+    solid = known.rho.values > 1e-20
+    return np.exp(CubicSpline(known.r[solid], np.log(known.rho[solid]))(r))
+
+
 def table(random, heaviest):
     functional = random.choice(["exact", *FUNCTIONALS])
     charge = int(random.integers(1, (min(heaviest, 10) if functional == "exact" else heaviest) + 1))
@@ -55,9 +60,7 @@ def table(random, heaviest):
     }[kind]
     digits, noise = random.choice([5, 6, 8, 15]), random.choice([0, 0, 0, 1e-7, 1e-5, 1e-3])
     norm = 1 + random.choice([0, 0, 3e-5, -3e-4, 2e-3])
-    solid = known.rho.values > 1e-20
-    rho = np.exp(CubicSpline(known.r[solid], np.log(known.rho[solid]))(r))
-    rho *= norm * (1 + noise * random.standard_normal(len(r)))
+    rho = tabulated(known, r) * norm * (1 + noise * random.standard_normal(len(r)))
     options = {"element": charge}
     if random.random() < 0.5:
         options["ionization_energy"] = -float(known.eigenvalue.max())
@@ -65,6 +68,15 @@ def table(random, heaviest):
         f"{functional} N={electrons} {len(r)} {kind} to {end:.1f} {digits=!s} {noise=!s} {norm=!s}"
     )
     return f"{case} {options}", (r, [float(f"{x:.{digits - 1}e}") for x in rho]), options, known
+
+
+def clean_table(charge, electrons, functional, spacing):
+    """As a program would print it, out to where 1e-9 electrons a bohr are left."""
+    known = truth(charge, electrons, functional)
+    end = float(known.r[known.r**2 * known.rho > 1e-10][-1])
+    r = np.geomspace(1e-4, end, 500) if spacing == "logarithmic" else np.arange(1, 100 * end) / 100
+    case = f"{functional} {symbol(charge)} N={electrons} {spacing}"
+    return case, (r, tabulated(known, r)), {"element": charge}, known
 
 
 def gaussian(random, heaviest):
@@ -83,22 +95,30 @@ def gaussian(random, heaviest):
     return f"{case} matrix", (molecule, calculation.make_rdm1()), options, known
 
 
+def compared(result, known, gap=0.0):
+    """Over the resolved density: the part within three bands and `gap`, the error, and the band."""
+    r = result.r.values
+    last = min(float(result.r_resolved), float(known.get("r_resolved", known.r[-1])))
+    resolved = (r >= float(result.r_resolved_from)) & (r <= last)
+    weight = (result.weight * result.rho).values * resolved
+    weight /= weight.sum()
+    error = np.abs(result.v_xc.values - CubicSpline(known.r, known.v_xc)(r))
+    band = result.v_xc_uncertainty.values
+    return weight @ (error <= 3 * band + gap), weight @ error, weight @ band
+
+
 def outcome(seed, make, heaviest=36):
-    case, source, options, known = make(np.random.default_rng(seed), heaviest)
+    return judged(*make(np.random.default_rng(seed), heaviest))
+
+
+def judged(case, source, options, known):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             result = xcviz.invert_density(source, **options)
     except ValueError as error:
         return Outcome(case, 0.0, [f"refused: {error}"])
-    r = result.r.values
-    last = min(float(result.r_resolved), float(known.get("r_resolved", known.r[-1])))
-    weight = (
-        (result.weight * result.rho).values * (r >= float(result.r_resolved_from)) * (r <= last)
-    )
-    weight /= weight.sum()
-    error = np.abs(result.v_xc.values - CubicSpline(known.r, known.v_xc)(r))
-    band = result.v_xc_uncertainty.values
     said = [line for line in result.warnings.splitlines() if not line.startswith(ROUTINE)]
     said += [] if result.converged else ["not converged"]
-    return Outcome(case, weight @ (error <= 3 * band), said, weight @ error, weight @ band)
+    covered, error, band = compared(result, known)
+    return Outcome(case, covered, said, error, band)

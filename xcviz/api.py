@@ -351,6 +351,7 @@ def invert_density(
     smoothing: float = 1.0,
     gaussian_correction: bool = True,
     tail_charge: float | None = None,
+    functional: FunctionalName | None = None,
     neighbour: Any = None,
     neighbour_ionization_energy: float | None = None,
     lam: float | None = None,
@@ -374,6 +375,8 @@ def invert_density(
         smoothing: Multiplies the smoothing that a table's noise calls for.
         gaussian_correction: Whether to correct a density for its Gaussian basis.
         tail_charge: q in v_xc -> -q / r; 0 for the density of an LDA or GGA.
+        functional: The one that made the density, or "HF". That of a wavefunction is worked out
+            if it is a common one; for a table it sets the tail.
         neighbour, neighbour_ionization_energy: A second source with one electron more or fewer;
             `electrons` then picks the ensemble between the two.
 
@@ -403,6 +406,7 @@ def invert_density(
         smoothing=1.0 if smoothing is None else smoothing,
         gaussian_correction=gaussian_correction,
         tail_charge=tail_charge,
+        functional=None if functional is None else find_functional(functional),
     )
     second = None if neighbour is None else (neighbour, neighbour_ionization_energy)
     result = sources.invert_source(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from helpers import mean_distance, two_electron_density
-from known_potentials import gaussian, outcome, table
+from known_potentials import clean_table, gaussian, judged, outcome, table, tabulated, truth
 from scipy.constants import fine_structure
 from scipy.linalg import eigh_tridiagonal
 
@@ -104,6 +104,55 @@ def test_a_table_of_another_configuration_is_not_forced_into_the_ground_one(char
     exact = lda(charge, occupations)
     result = xcviz.invert_density((exact.r, exact.rho), charge, -float(exact.eigenvalue.max()))
     assert occupations in result.warnings and mean_distance(result, exact) < 3e-3
+
+
+def test_fractional_occupations_are_found():
+    exact = lda(12, "1s2 2s2 2p6 3s1.5 3p0.5")
+    result = xcviz.invert_density((exact.r, exact.rho), "Mg")
+    assert "3s1.5 3p0.5" in result.warnings and mean_distance(result, exact) < 1e-3
+
+
+@pytest.mark.parametrize("element", ["Al", "Ga"])
+def test_the_steps_of_exact_exchange_do_not_unseat_the_ground_configuration(element):
+    exact = xcviz.kohn_sham(element, "EXX")
+    result = xcviz.invert_density((exact.r, exact.rho), element, -float(exact.eigenvalue.max()))
+    assert result.warnings == "" and mean_distance(result, exact) < 2e-3
+
+
+@pytest.mark.parametrize(
+    ("charge", "name", "spacing"),
+    [(18, "LDA", "even"), (20, "LDA", "even"), (26, "PBE", "even"), (24, "LDA", "logarithmic")]
+    + [(14, "exact", "logarithmic"), (8, "EXX", "even")],
+)
+def test_a_clean_table_needs_only_its_element(charge, name, spacing):
+    result = judged(*clean_table(charge, charge, name, spacing))
+    assert result.covered > 0.9 and not result.warnings
+    assert result.error < (5e-3 if name in ("LDA", "PBE") else 0.15)
+
+
+def test_a_spin_polarised_table_and_a_hartree_fock_one_give_their_own_level():
+    polarised = xcviz.kohn_sham("N", "PBE", spin=True)
+    level = float(polarised.eigenvalue.max())
+    result = xcviz.invert_density((polarised.r, polarised.rho.sum("spin")), "N")
+    assert float(result.ionization_energy) == pytest.approx(-level, abs=5e-4)
+    known = truth(18, 18, "EXX")
+    r = np.geomspace(1e-4, 7, 300)
+    bent = tabulated(known, r) * np.exp(1e-3 * np.maximum(r - 3, 0) ** 3)  # as a finite basis does
+    result = xcviz.invert_density((r, bent), "Ar")
+    assert float(result.ionization_energy) == pytest.approx(0.591017, abs=2e-3)  # Koga et al.
+
+
+def test_a_tail_that_may_follow_either_law_gets_a_band_that_spans_both():
+    known = xcviz.kohn_sham("Be", "LDA_X,")
+    energy = -float(known.eigenvalue.max())
+    guessed, told, as_exact = (
+        xcviz.invert_density((known.r, known.rho), "Be", **options)
+        for options in ({}, {"functional": "LDA_X,"}, {"tail_charge": 1})
+    )
+    assert "Set the functional" in guessed.warnings
+    for other in (energy, as_exact.ionization_energy):
+        assert abs(guessed.ionization_energy - other) <= guessed.ionization_energy_uncertainty
+    assert float(told.ionization_energy) == pytest.approx(energy, abs=1e-4)
 
 
 def screened_ion(charge, electrons, energy):

@@ -73,6 +73,7 @@ def _file_flags(command: Parser) -> None:
     group.add_argument(
         "--tail-charge", type=float, help="q in v_xc -> -q/r; 0 for an LDA or GGA density"
     )
+    group.add_argument("--functional", help="the one that made the density, or HF")
     group.add_argument(
         "--neighbour", metavar="FILE", help="the density with one electron more or fewer"
     )

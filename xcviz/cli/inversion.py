@@ -14,7 +14,7 @@ from xcviz.storage.results import check_data_path, save_dataset
 _FILE_FLAGS = (
     *("element", "ionization_energy", "occupations", "columns", "quantity", "length_unit"),
     *("density_unit", "smoothing", "gaussian_correction", "tail_charge", "neighbour"),
-    "neighbour_ionization_energy",
+    *("neighbour_ionization_energy", "functional"),
 )
 _LINES = {
     "E_xc": "E_xc",

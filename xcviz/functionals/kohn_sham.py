@@ -43,6 +43,27 @@ class _Iteration:
     exchange_density: Array | float = 0.0
 
 
+def shells_in_weak_form(
+    grid: Grid, shells: Sequence[Shell], local: Array, flux: Array, bases: Bases | None = None
+) -> tuple[Array, Array]:
+    """The levels in the screening `local`, and P and P' as [2, shell, r].
+
+    A gradient term enters as `flux` times (R_a R_b)', so that no basis needs a cusp.
+    """
+    r = grid.r
+    elements = orbital_elements(grid, grid.panels)
+    solved = {}
+    for n in {shell.angular for shell in shells}:
+        values, slopes = bases[n] if bases else (elements.values, elements.slopes)
+        potential = local + n * (n + 1) / (2 * r**2) - (grid.charge + 2 * flux) / r
+        half = ((slopes / 4 + values * flux) * grid.dr) @ slopes.T
+        half += (values * potential * grid.dr / 2) @ values.T
+        solved[n] = (*np.linalg.eigh(half + half.T), np.array([values, slopes]))
+    levels = np.array([solved[s.angular][0][s.nodes] for s in shells])
+    tables = [solved[s.angular][1][:, s.nodes] @ solved[s.angular][2] for s in shells]
+    return levels, np.swapaxes(tables, 0, 1)
+
+
 class _Atom:
     def __init__(
         self, grid: Grid, configuration: Configuration, functional: Functional, by_spin: bool
@@ -62,22 +83,14 @@ class _Atom:
         return np.vstack([fields, 0 * self.grid.r])
 
     def in_weak_form(self, local: Array, flux: Array, bases: Bases | None) -> _Iteration:
-        """The gradient term enters as flux times (R_a R_b)', so that no basis needs a cusp."""
-        grid = self.grid
-        r = grid.r
         states = []
         levels = []
         for occupations, own_local, own_flux in zip(self.sets, local, flux, strict=False):
-            solved = {}
-            for n in {shell.angular for shell in occupations}:
-                values, slopes = bases[n] if bases else (self.elements.values, self.elements.slopes)
-                potential = own_local + n * (n + 1) / (2 * r**2) - (grid.charge + 2 * own_flux) / r
-                half = ((slopes / 4 + values * own_flux) * grid.dr) @ slopes.T
-                half += (values * potential * grid.dr / 2) @ values.T
-                solved[n] = (*np.linalg.eigh(half + half.T), np.array([values, slopes]))
-            levels.append(np.array([solved[s.angular][0][s.nodes] for s in occupations]))
-            tables = [solved[s.angular][1][:, s.nodes] @ solved[s.angular][2] for s in occupations]
-            states.append(self._fields(occupations, *np.swapaxes(tables, 0, 1)))
+            found, tables = shells_in_weak_form(
+                self.grid, [*occupations], own_local, own_flux, bases
+            )
+            levels.append(found)
+            states.append(self._fields(occupations, *tables))
         return _Iteration(np.array(states), levels)
 
     def ingredients(self, state: Array) -> Ingredients:

@@ -34,6 +34,7 @@ _ENTRIES: dict[str, tuple[str, Callable[[str], Any]]] = {
         "Columns (r, density, …)",
         lambda entry: [part.strip() for part in entry.split(",")],
     ),
+    "functional": ("Its functional", str),
     "tail_charge": ("q in −q/r", float),
     "smoothing": ("Smoothing factor", float),
 }
@@ -47,6 +48,7 @@ _ASKED_FOR = {
     "electrons": "count",
     "occupations": "occupations",
     "columns": "columns",
+    "functional": "the functional",
     "tail_charge": "tail charge",
     "smoothing": "smooth",
 }

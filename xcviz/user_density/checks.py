@@ -22,6 +22,7 @@ _FAULTY_NORM = 0.02  # beyond this the count is another one, and not an error of
 _EXACT_TAIL = 0.85  # of the exact q; no semilocal potential is as deep where tables end
 # Beyond half filling, most of the tail decays towards excited terms of the ion, and so too fast.
 _MIXED_TERMS = 0.08
+_INNER_SPIN = 0.015  # likewise, for each unpaired electron beneath a closed outermost shell
 _WRONG_ENERGY = 0.25  # relative; no choice of q explains so large a misfit of the decay
 
 
@@ -34,6 +35,7 @@ class Checked:
     ionization: Ionization
     r_from: float
     occupations_are_assumed: bool
+    correlation_uncertainty: float
 
 
 def _trial_species(evidence: Evidence, configuration: Configuration, charge: float) -> Species:
@@ -107,6 +109,7 @@ def check_occupations(
     ground = ensemble_configuration(evidence.grid.charge, count)
     configuration = options.occupations or stated or ground
     reason = "from the source" if stated else "the ground configuration"
+    reason = "as its method has them" if evidence.is_identified else reason
     reason = "as set" if options.occupations else reason
     report.assumptions.append(f"Occupations {written(configuration)} ({reason}).")
     if stated and written(stated) != written(configuration):
@@ -138,22 +141,35 @@ def _known_ionization(evidence: Evidence, options: Options) -> Ionization | None
     return evidence.ionization
 
 
-def _tail_charge(
+def _tail_charges(
     tail: Tail, species: Species, known: Ionization | None, report: Report
-) -> tuple[float, float]:
-    """q, and by how much it may be off. The species has the exact potential's."""
+) -> list[float]:
+    """The q that the tail allows, the likelier first. The species has the exact potential's."""
     exact = species.tail_charge
     energy = known.energy if known else tail.decay(species).energy
     found, error = tail.charge(replace(species, ionization_energy=energy), known is not None)
     if _EXACT_TAIL * exact < found < exact + error + 0.1 < np.inf:
-        return exact, 0.0
+        return [exact]
     if not -0.5 < found < min(_EXACT_TAIL * exact - error / 2, 2 / 3):
-        return exact, exact  # the tail does not decide
-    report.assumptions.append(
+        return [exact, 0.0]
+    # No model has confirmed this, and an exact tail with small errors can look the same.
+    (report.assumptions if known else report.warnings).append(
         f"Where the table ends, -r v_xc is only {found:.2f} +- {error:.2f}, as for a semilocal "
-        "functional. Set the tail charge if you know it."
+        "functional, but the density is that of none that xcviz tries. Set the functional or the "
+        "tail charge" + (" if you know it." if known else "; the band spans both kinds of tail.")
     )
-    return 0.0, max(found, error) / 2  # a hybrid would keep that much
+    return [0.0, exact]
+
+
+def _terms(species: Species, energy: float) -> float:
+    """An open shell leaves the ion in many terms, so its tail may show an I larger by this."""
+    if not species.tail_charge:
+        return 0.0
+    *inner, (outermost, count) = species.configuration.items()
+    is_beyond_half = outermost.angular > 0 and 0.5 < count / outermost.capacity < 1
+    unpaired = sum(min(held, shell.capacity - held) for shell, held in inner)
+    by_inner_spin = 0.0 if species.other_spin else _INNER_SPIN * unpaired
+    return energy * (_MIXED_TERMS * is_beyond_half + by_inner_spin)
 
 
 def check_tail(
@@ -164,6 +180,10 @@ def check_tail(
     stated_charge = evidence.tail_charge if options.tail_charge is None else options.tail_charge
     if stated_charge is not None:
         species = replace(species, tail_charge=stated_charge)
+    if known and known.source.startswith("estimated") and evidence.is_identified:
+        known = replace(
+            known, uncertainty=np.hypot(known.uncertainty, _terms(species, known.energy))
+        )
     tail = Tail(species, evidence.errors, evidence.r_max) if evidence.has_true_tail else None
     if tail is None or not tail.is_usable:
         if known is None:
@@ -172,15 +192,13 @@ def check_tail(
             )
         return replace(species, ionization_energy=known.energy), known
 
-    charge_error = 0.0
-    if stated_charge is None:
-        charge, charge_error = _tail_charge(tail, species, known, report)
-        species = replace(species, tail_charge=charge)
-    decay = tail.decay(species)
-    errors = [decay.uncertainty, charge_error * tail.inverse_radius[-1]]
-    outermost = max(species.configuration)
-    if species.tail_charge and 0.5 < species.configuration[outermost] / outermost.capacity < 1:
-        errors.append(_MIXED_TERMS * decay.energy * bool(outermost.angular))
+    charges = [species.tail_charge]
+    if stated_charge is None and not evidence.is_identified:
+        charges = _tail_charges(tail, species, known, report)
+    decay, *rivals = (tail.decay(replace(species, tail_charge=charge)) for charge in charges)
+    species = replace(species, tail_charge=charges[0])
+    errors = [decay.uncertainty, _terms(species, decay.energy)]
+    errors += [abs(rival.energy - decay.energy) + rival.uncertainty for rival in rivals]
     if other := species.other_spin:
         # Inside the other spin's density, correlation with it deepens v_xc about as exchange would.
         errors.append(
@@ -244,4 +262,7 @@ def check(
     continuation = np.exp(species.log_radial) / grid.area - species.rho
     errors = np.vstack([evidence.errors * count / (evidence.rho @ grid.weight), continuation])
     is_assumed = not (options.occupations or evidence.configuration)
-    return Checked(species, errors, ionization, evidence.nucleus.r_from, is_assumed)
+    r_from = evidence.nucleus.r_from
+    return Checked(
+        species, errors, ionization, r_from, is_assumed, evidence.correlation_uncertainty
+    )

@@ -42,6 +42,8 @@ class Evidence:
 
     The fields after `nucleus` are None where the source does not tell. A Gaussian basis does not
     have a true tail, from which anything could be learned. With `other_spin`, rho is one spin's.
+    `is_identified` says that a model has been found to give a table's density.
+    `correlation_uncertainty` is what a basis leaves open of v_c, in hartree.
     """
 
     grid: Grid
@@ -56,3 +58,5 @@ class Evidence:
     ionization: Ionization | None = None
     tail_charge: float | None = None
     other_spin: OtherSpin | None = None
+    is_identified: bool = False
+    correlation_uncertainty: float = 0.0

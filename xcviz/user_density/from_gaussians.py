@@ -10,18 +10,19 @@ from xcviz.user_density import nucleus
 from xcviz.user_density.basis_correction import Correction, find_corrections
 from xcviz.user_density.evidence import Evidence, Ionization, Report, user_grid
 from xcviz.user_density.gaussians import GaussianAtom
-from xcviz.user_density.model_atom import HARTREE_FOCK
 from xcviz.user_density.options import Options
 from xcviz.user_density.populations import natural_occupations, shell_occupations
+from xcviz.user_density.source_method import with_method
 
 # A second 1s electron lowers <1/r> of that orbital by 5/16 from Z; a 2s or 2p one, by under 0.1.
 _PAIRED_SCREENING = 0.18
 # Where the correction changes the tail by more than this part, the result is the model's own.
 _LARGEST_CORRECTION = 0.3
 _FAINTEST = 1e-7  # electrons per bohr
-_PROMOTED = 0.01  # electrons; with more than this outside its shells, a density is a correlated one
-_ROUNDING = 1e-9  # with shared orbitals, no eigenvalue of the spin density matrix is more negative
+_UNPAIRED = 0.01  # electrons
 _CORRECTION_ERROR = 0.05  # we take 5% of the basis correction as its uncertainty
+# X^3 times the mean distance of CCSD/cc-pCVXZ from the atlas, in hartree: up to Ne, and beyond.
+_MISSED_CORRELATION = (0.2, 0.55)
 # Methods agree on the density at the nucleus to 2% from oxygen on, and relativity raises it.
 _RELATIVISTIC_EXCESS = 1.05
 
@@ -69,8 +70,7 @@ def _ionization(atom: GaussianAtom, correction: Correction, report: Report) -> I
         )
     energy = -correction.complete.highest_level
     # Koopmans' value misses an atom's true I by up to a fifth, and an anion's by some 30 mHa more.
-    name = "Hartree-Fock" if correction.method == HARTREE_FOCK else correction.method
-    return Ionization(energy, 0.2 * energy + 0.03, f"estimated from {name}")
+    return Ionization(energy, 0.2 * energy + 0.03, f"estimated from {correction.method}")
 
 
 def usable_extent(grid: Grid, rho: Array, log_factor: Array) -> float:
@@ -99,19 +99,37 @@ def _nucleus(
     return nucleus.examine(grid.r, rho + TINY, 0 * rho, atom.charge)
 
 
+def _tail_charge(atom: GaussianAtom) -> float | None:
+    """Only long-range exact exchange reaches infinity. None stands for the exact potential's."""
+    charge = atom.tail_charge
+    if charge is None and atom.method:
+        charge = atom.method.exact_exchange.long_range
+    return None if charge == 1 else charge
+
+
+def _correlation_uncertainty(atom: GaussianAtom, electrons: float, report: Report) -> float:
+    """The correction is a mean field's. What the basis misses of correlation falls as 1 / X^3."""
+    if not atom.is_correlated:
+        return 0.0
+    highest = max(shell.angular for shell in atom.basis.contractions)
+    cardinal = max(highest + (atom.charge <= 2), 2)
+    uncertainty = _MISSED_CORRELATION[electrons > 10] / cardinal**3
+    report.assumptions.append(
+        f"The band includes {1e3 * uncertainty:.0f} mHa for the correlation that a basis up to "
+        f"l = {highest} misses, but not the error of the method itself."
+    )
+    return uncertainty
+
+
 def _one_spin(atom: GaussianAtom, spin: int) -> GaussianAtom:
-    """The majority spin is 0. The levels of a restricted open shell belong to neither spin."""
+    """The majority spin is 0."""
     if not atom.has_spin:
         raise ValueError("spin=True needs each spin's density, and this source has only their sum.")
     overlap = atom.basis.overlap()
     up, down = atom.matrices
     excess = np.vdot(up - down, overlap)
-    chosen = [spin if excess > -_PROMOTED else 1 - spin]
-    is_restricted = np.linalg.eigvalsh(up - down).min() > -_ROUNDING
-    levels = atom.highest_levels
-    if levels is not None and is_restricted and excess > _PROMOTED and down.any():
-        levels = None
-    levels = None if levels is None else levels[chosen]
+    chosen = [spin if excess > -_UNPAIRED else 1 - spin]
+    levels = None if atom.highest_levels is None else atom.highest_levels[chosen]
     return replace(atom, matrices=atom.matrices[chosen], highest_levels=levels, electrons=None)
 
 
@@ -135,18 +153,16 @@ def from_gaussians(
     if not natural or not rho[0] > 0.05 * atom.charge**3 * min(1.0, norm):
         raise ValueError("The density has no core: it is a pseudopotential's, or is not a density.")
     electrons = round(norm) if abs(norm - round(norm)) < 1e-3 * norm else round(norm, 6)
-    configuration = shell_occupations(natural, electrons, atom.highest_levels is not None)
-    promoted = sum(count - natural[shell] for shell, count in configuration.items())
-    if atom.is_correlated or (atom.highest_levels is None and promoted > _PROMOTED):
-        atom = replace(atom, method=HARTREE_FOCK, is_correlated=True)
+    atom = with_method(atom, options.functional, report)
+    configuration = shell_occupations(natural, electrons, not atom.is_correlated)
 
-    basis = atom.variational_basis or atom.basis
-    corrections = find_corrections(basis, grid, rho, configuration, atom.method)
+    corrections = find_corrections(atom, grid, rho, configuration)
     centre = _nucleus(atom, grid, rho, corrections[0], options.gaussian_correction)
     if spin is not None:
-        atom = _one_spin(atom, spin)
-        rho = np.maximum(atom.basis.spherical_density(atom.matrices[0], grid.r), 0.0)
-        corrections = find_corrections(basis, grid, rho, configuration, atom.method, spin)
+        own = _one_spin(atom, spin)
+        rho = np.maximum(atom.basis.spherical_density(own.matrices[0], grid.r), 0.0)
+        corrections = find_corrections(atom, grid, rho, configuration, spin)
+        atom = own
     correction, *rivals = corrections
     r_max = usable_extent(grid, rho, correction.log_factor)
     improved = corrected(grid, rho, correction.log_factor, r_max)
@@ -160,11 +176,10 @@ def from_gaussians(
         )
     used = improved if options.gaussian_correction else rho
     errors = [(improved - rho) * (_CORRECTION_ERROR if options.gaussian_correction else 1.0)]
-    # Where the method is not known, the other model counts for as much as it fits the density.
+    # Where the method is not known, each model counts for as much as it fits the density.
     for rival in rivals:
         likeness = np.sqrt(correction.distance(grid, rho) / rival.distance(grid, rho))
         errors.append(likeness * (corrected(grid, rho, rival.log_factor, r_max) - improved))
-    is_semilocal = correction.method != HARTREE_FOCK
     return Evidence(
         grid,
         used,
@@ -176,5 +191,6 @@ def from_gaussians(
         electrons=atom.electrons or electrons,
         configuration=configuration,
         ionization=_ionization(atom, correction, report),
-        tail_charge=0.0 if atom.tail_charge is None and is_semilocal else atom.tail_charge,
+        tail_charge=_tail_charge(atom),
+        correlation_uncertainty=_correlation_uncertainty(atom, electrons, report),
     )

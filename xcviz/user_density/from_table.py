@@ -82,6 +82,7 @@ def _evidence(
         has_true_tail=True,
         electrons=_stated_number(curve, "electrons"),
         ionization=Ionization(energy, 0.0, "from the file") if energy else None,
+        tail_charge=options.functional.exact_exchange.long_range if options.functional else None,
     )
 
 

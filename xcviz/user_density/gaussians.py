@@ -12,22 +12,28 @@ import numpy as np
 from scipy.integrate import lebedev_rule
 from scipy.special import factorial2, gamma, sph_harm_y
 
-from xcviz.radial.grid import Array
+from xcviz.functionals.exact_exchange import ExactExchange
+from xcviz.functionals.functional import Functional
+from xcviz.radial.grid import Array, Grid
 from xcviz.radial.lazy import cached_property
 
+HARTREE_FOCK = Functional("Hartree-Fock", (), "", ExactExchange(1.0, 1.0))
 HIGHEST_MOMENTUM = 7
 MOST_FUNCTIONS = 3000  # an uncontracted sextuple-zeta basis of krypton has some 500
+ROUNDING = 1e-6  # of an occupation; correlation takes more than this even out of Kr34+'s 1s
+_DEPENDENT = 1e-6  # a combination of functions with a smaller norm is dropped
 _HARMONICS = (HIGHEST_MOMENTUM + 1) ** 2
 
 
 @cache
-def _sphere() -> tuple[Array, Array]:
-    """Directions, and the matrix that takes a function's values there to its real harmonics.
+def sphere() -> tuple[Array, Array]:
+    """Directions as [axis, direction], and weights that integrate any product of two harmonics."""
+    return tuple(lebedev_rule(2 * HIGHEST_MOMENTUM + 1))
 
-    Those of one l are in the order m = 0, +1, -1, +2, -2, ...
-    """
-    directions, weights = lebedev_rule(2 * HIGHEST_MOMENTUM + 1)
-    polar = np.arccos(directions[2])
+
+def real_harmonics(directions: Array) -> Array:
+    """As [direction, harmonic]. Those of one l are in the order m = 0, +1, -1, +2, -2, ..."""
+    polar = np.arctan2(np.hypot(directions[0], directions[1]), directions[2])
     azimuth = np.arctan2(directions[1], directions[0])
     harmonics = []
     for angular in range(HIGHEST_MOMENTUM + 1):
@@ -35,7 +41,12 @@ def _sphere() -> tuple[Array, Array]:
         for m in range(1, angular + 1):
             pair = np.sqrt(2) * (-1) ** m * sph_harm_y(angular, m, polar, azimuth)
             harmonics += [pair.real, pair.imag]
-    return directions, (np.array(harmonics) * weights).T
+    return np.transpose(harmonics)
+
+
+@cache
+def sphere_harmonics() -> Array:
+    return real_harmonics(sphere()[0])
 
 
 def _check_momentum(angular: int) -> None:
@@ -52,9 +63,9 @@ def pure(angular: int) -> Array:
 def cartesian(monomials: Sequence[str]) -> Array:
     """The same for functions such as "xxy", each normalised."""
     _check_momentum(len(monomials[0]))
-    directions, to_harmonics = _sphere()
+    directions, weights = sphere()
     powers = np.array([[name.count(axis) for axis in "xyz"] for name in monomials])
-    rows = np.prod(directions ** powers[:, :, None], axis=1) @ to_harmonics
+    rows = np.prod(directions ** powers[:, :, None], axis=1) * weights @ sphere_harmonics()
     return rows / np.linalg.norm(rows, axis=1, keepdims=True)
 
 
@@ -136,6 +147,28 @@ class Basis:
         radial = self.owner @ self.radial_integrals(power) @ self.owner.T
         return radial * (self.harmonics @ self.harmonics.T)
 
+    def natural_orbitals(self, matrix: Array) -> tuple[Array, Array]:
+        """The occupations of a density matrix, and its orbitals as columns."""
+        sizes, directions = np.linalg.eigh(self.overlap())
+        kept = sizes > _DEPENDENT**2
+        roots = np.sqrt(sizes[kept])
+        to_orthonormal = directions[:, kept] * roots
+        counts, vectors = np.linalg.eigh(to_orthonormal.T @ matrix @ to_orthonormal)
+        return counts, directions[:, kept] / roots @ vectors
+
+    def orthonormal_radial(self, angular: int, grid: Grid) -> tuple[Array, Array]:
+        """P(r) and P'(r) of orthonormal functions that span the basis's of this l."""
+        tables = [shell.radial(grid.r) for shell in self.contractions if shell.holds(angular)]
+        if not tables:
+            raise ValueError(
+                f"The basis has no functions of l = {angular}, which the occupations need."
+            )
+        normalised = [table / np.sqrt(table[0] ** 2 @ grid.dr) for table in tables]
+        values, slopes = np.swapaxes(normalised, 0, 1)
+        left, singular, _ = np.linalg.svd(values * np.sqrt(grid.dr), full_matrices=False)
+        transform = (left / singular).T[singular > _DEPENDENT]
+        return transform @ values, transform @ slopes
+
     def by_momentum(self, matrix: Array, angular: int) -> Array:
         """The part of a density matrix with this l, summed over m, between contractions."""
         block = self.harmonics[:, angular**2 : (angular + 1) ** 2]
@@ -152,10 +185,11 @@ class GaussianAtom:
     """All that a source tells; what it does not tell is None.
 
     `matrices` holds the density matrix of each spin, and `highest_levels` each spin's highest
-    occupied level if the source is a mean field. `method` is "HF" for Hartree-Fock and what is
-    built on it, or a functional's name. `variational_basis` is the basis that the calculation
-    used, where the file keeps only its primitives. `up_only` holds the orbitals of a file that
-    lists one spin alone, with one electron in each.
+    occupied level if the source is a mean field. Those of a restricted open shell count only if
+    `has_spin_levels`. `method` is the functional, or Hartree-Fock for what is built on it.
+    `variational_basis` is the basis that the calculation used, where the file keeps only its
+    primitives. `up_only` holds the orbitals of a file that lists one spin alone, with one electron
+    in each.
     """
 
     charge: int
@@ -164,7 +198,8 @@ class GaussianAtom:
     description: str
     electrons: float | None = None
     highest_levels: Array | None = None
-    method: str | None = None
+    has_spin_levels: bool = False
+    method: Functional | None = None
     tail_charge: float | None = None
     has_spin: bool = True
     is_correlated: bool = False
@@ -173,3 +208,9 @@ class GaussianAtom:
     variational_basis: Basis | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def is_restricted_open_shell(self) -> bool:
+        """Then every orbital of spin down is one of spin up as well."""
+        unpaired, _ = self.basis.natural_orbitals(self.matrices[0] - self.matrices[1])
+        return bool(unpaired.min() > -ROUNDING and unpaired.max() > np.sqrt(ROUNDING))

@@ -20,9 +20,10 @@ from xcviz.radial.grid import Array
 from xcviz.radial.lazy import cached_property
 from xcviz.radial.shells import SPINS, Shell
 from xcviz.user_density import levels
-from xcviz.user_density.checks import Checked, check
+from xcviz.user_density.checks import Checked, check, check_norm, check_occupations
 from xcviz.user_density.evidence import Evidence, Report
 from xcviz.user_density.options import Options, written
+from xcviz.user_density.table_method import hartree_fock_distance, with_table_method
 
 # A band wider than this, in hartree plus a part of v_xc, hides the features that people look for.
 _WIDE_BAND = (0.02, 0.05)
@@ -83,17 +84,33 @@ def attempt(evidence: Evidence, options: Options, device: Device, earlier: Repor
     return inverted
 
 
+def identified(evidence: Evidence, options: Options, report: Report) -> Evidence:
+    """A table with what its method tells. A wavefunction has told that already."""
+    if not evidence.has_true_tail:
+        return evidence
+    unsaid = Report()  # `check` reports these
+    count = check_norm(evidence, options, unsaid)
+    assumed = check_occupations(evidence, count, options, unsaid)
+    is_free = not (options.occupations or evidence.configuration)
+    return with_table_method(evidence, assumed, is_free, options.functional, report)
+
+
 def examine(evidence: Evidence, options: Options, device: Device, earlier: Report) -> Inverted:
     """Check and invert. Occupations that were only assumed give way to clearly better ones."""
+    earlier = Report(list(earlier.assumptions), list(earlier.warnings))
+    evidence = identified(evidence, options, earlier)
     first = attempt(evidence, options, device, earlier)
     assumed = first.upper.species.configuration
     if not first.upper.occupations_are_assumed or evidence.nucleus.kind == "flat":
         return first
     if first.roughness < levels.SUSPECT_ROUGHNESS and not levels.has_rival_shells(assumed):
         return first
+    # Exact exchange has steps that look rough too, so a rival must also give a nearer density.
+    distance = hartree_fock_distance(evidence, assumed)
     rivals = [
         attempt(replace(evidence, configuration=rival), options, device, earlier)
         for rival in levels.excitations(assumed)
+        if hartree_fock_distance(evidence, rival) < distance
     ]
     best = min([first, *rivals], key=lambda inverted: inverted.roughness)
     if best.roughness < min(_CLEARLY_SMOOTHER * first.roughness, levels.SUSPECT_ROUGHNESS):
@@ -147,7 +164,16 @@ def to_batch(inverted: Inverted, method: str, lam: Array, device: Device) -> Bat
         inverted.upper.ionization.uncertainty,
         inverted.lower.ionization.uncertainty if inverted.lower else 0.0,
     )
-    bars = replace(bars, v_xc=np.hypot(bars.v_xc, _GRID_ERROR))
+    correlation = max(
+        ion.correlation_uncertainty for ion in (inverted.lower, inverted.upper) if ion
+    )
+    is_below_highest = inverted.solution.eigenvalue < inverted.solution.eigenvalue.max()
+    floor = np.hypot(_GRID_ERROR, correlation * (1 - ensemble.leading.analytic))
+    bars = replace(
+        bars,
+        v_xc=np.hypot(bars.v_xc, floor),
+        eigenvalue=np.hypot(bars.eigenvalue, correlation * is_below_highest),
+    )
     batch = Batch(kohn_sham_system(ensemble, inverted.solution), error_bars=bars)
     missed = (
         abs(ensemble.grid.area * batch.system.rho_ks[0] - ensemble.radial[0]) @ ensemble.grid.dr

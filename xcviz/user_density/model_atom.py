@@ -5,14 +5,24 @@ from functools import lru_cache
 
 import numpy as np
 
-from xcviz.functionals.kinds import find_functional
+from xcviz.functionals.functional import Functional
 from xcviz.functionals.kohn_sham import solve_atom
 from xcviz.radial.grid import Array, Grid
 from xcviz.radial.shells import Configuration, Shell, spin_configurations
 from xcviz.radial.splines import orbital_elements
 from xcviz.wavefunction.hartree_fock import Bases, hartree_fock
 
-HARTREE_FOCK = "HF"
+
+@dataclass(frozen=True)
+class Model:
+    """Hartree-Fock, an LDA or a GGA; of both spins, or of the one that `spin` names.
+
+    `is_restricted` says that Hartree-Fock's spins share their orbitals.
+    """
+
+    method: Functional
+    spin: int | None = None
+    is_restricted: bool = True
 
 
 @dataclass(frozen=True)
@@ -22,30 +32,29 @@ class ModelAtom:
 
 
 def _hartree_fock(
-    grid: Grid, configuration: Configuration, bases: Bases, spin: int | None
+    grid: Grid, configuration: Configuration, model: Model, bases: Bases
 ) -> ModelAtom:
-    """Both spins share the orbitals."""
-    atom = hartree_fock(grid, configuration, bases)
-    held = configuration if spin is None else spin_configurations(configuration)[spin]
-    counts = np.array([held.get(shell, 0.0) for shell in configuration])
+    unrestricted = model.spin is not None and not model.is_restricted
+    atom = hartree_fock(grid, configuration, bases, unrestricted)
+    held = configuration if model.spin is None else spin_configurations(configuration)[model.spin]
+    wanted = model.spin if unrestricted else 0
+    counts = np.array([held.get(shell, 0.0) * (spin == wanted) for shell, spin in atom.labels])
     return ModelAtom(counts @ atom.orbitals**2 / grid.area, float(atom.levels[counts > 0].max()))
 
 
-def in_basis(
-    grid: Grid, configuration: Configuration, method: str, bases: Bases, spin: int | None
-) -> ModelAtom:
-    """Of both spins or of one. Raises RuntimeError if it does not converge."""
-    if method == HARTREE_FOCK:
-        return _hartree_fock(grid, configuration, bases, spin)
-    atom = solve_atom(grid, configuration, find_functional(method), bases, by_spin=spin is not None)
-    atom = atom if spin is None else atom.isel(spin=spin)
+def in_basis(grid: Grid, configuration: Configuration, model: Model, bases: Bases) -> ModelAtom:
+    """Raises RuntimeError if it does not converge."""
+    if not model.method.terms:
+        return _hartree_fock(grid, configuration, model, bases)
+    atom = solve_atom(grid, configuration, model.method, bases, by_spin=model.spin is not None)
+    atom = atom if model.spin is None else atom.isel(spin=model.spin)
     return ModelAtom(atom.rho.values, float(atom.eigenvalue.max()))
 
 
 @lru_cache(maxsize=32)
 def in_complete_basis(
-    grid: Grid, occupations: tuple[tuple[Shell, float], ...], method: str, spin: int | None
+    grid: Grid, occupations: tuple[tuple[Shell, float], ...], model: Model
 ) -> ModelAtom:
     elements = orbital_elements(grid, grid.panels)
     bases = {shell.angular: (elements.values, elements.slopes) for shell, _ in occupations}
-    return in_basis(grid, dict(occupations), method, bases, spin)
+    return in_basis(grid, dict(occupations), model, bases)

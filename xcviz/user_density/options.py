@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from xcviz.functionals.functional import Functional
 from xcviz.radial.shells import Configuration, Shell, is_number
 
 LENGTH_UNITS = ("bohr", "angstrom")
@@ -32,6 +33,7 @@ class Options:
     gaussian_correction: bool = True
     tail_charge: float | None = None
     spin_ionization_energies: tuple[float, ...] = ()
+    functional: Functional | None = None
 
     def __post_init__(self) -> None:
         if len(self.spin_ionization_energies) not in (0, 2):

@@ -2,7 +2,8 @@
 
 y = ln rho is a spline that minimises the sum of ((y - data) / noise)^2 plus alpha times the
 roughness of its slope y'. A constant slope costs nothing, so beyond the table rho decays
-exponentially. alpha maximises the marginal likelihood.
+exponentially. alpha maximises the marginal likelihood. A second fit weighs the roughness by what
+the first one found nearby.
 """
 
 from dataclasses import dataclass
@@ -12,11 +13,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.interpolate import BSpline
 from scipy.linalg import solve_triangular
-from scipy.ndimage import median_filter, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
-from xcviz.radial.grid import Array, Grid
+from xcviz.radial.grid import ORDER, TINY, Array, Grid
 
 _DEGREE = 7
+_KNOTS_A_PANEL = 2  # with one, ln rho is missed by 1e-4 where one shell gives way to the next
+_FREE_SHAPES = 4  # that have no roughness
+_LOG_ALPHAS = np.linspace(-16, 16, 9)
+_ROUGHNESS_WIDTH = 3 * ORDER  # points of the grid, or a factor of 1.5 in r
+_LEAST_ROUGHNESS = 0.05
 _MOST_ROWS = 4000
 _DRAWS = 12
 _NOISE_FLOOR = 1e-8
@@ -104,20 +110,59 @@ def sound_rows(grid: Grid, r: Array, rho: Array, written: Array) -> Rows:
     return Rows(r[:end], y[:end], noise[:end])
 
 
+def _beyond_the_spline(design: Array, noise: Array) -> Array:
+    """The local size of what no spline on our knots can follow. The last column holds y.
+
+    To a fit that is noise too. Chasing it would bend the spline wildly wherever rows are sparse.
+    """
+    weighted = design / noise[:, None]
+    coefficients, *_ = np.linalg.lstsq(weighted[:, :-1], weighted[:, -1])
+    residual = design[:, -1] - design[:, :-1] @ coefficients
+    size = np.sqrt(np.abs(uniform_filter1d(residual**2, max(len(noise) // 20, 5))))
+    return np.sqrt(np.maximum(size**2 - noise**2, 0))
+
+
+def _triangle(rows: Array) -> Array:
+    return np.asarray(np.linalg.qr(rows, mode="r"))
+
+
+def _posterior(data: Array, rough: Array, smoothing: float) -> Array:
+    """The triangular factor of the penalised fit, with y in its last column."""
+    rough = _triangle(np.pad(rough, ((0, 0), (0, 1))))
+    penalised = rough.shape[1] - 1 - _FREE_SHAPES
+
+    def factor(alpha: float) -> Array:
+        return _triangle(np.vstack([data, np.sqrt(alpha) * rough]))
+
+    def minus_log_likelihood(log_alpha: float) -> float:
+        diagonal = np.abs(np.diag(factor(np.exp(log_alpha))))
+        return diagonal[-1] ** 2 + 2 * np.log(diagonal[:-1]).sum() - penalised * log_alpha
+
+    coarse = min(_LOG_ALPHAS, key=minus_log_likelihood)
+    best = min(coarse + np.linspace(-1.5, 1.5, 5), key=minus_log_likelihood)
+    return factor(smoothing * np.exp(best))
+
+
+def _local_size(roughness: Array) -> Array:
+    """In parts of its mean. It is far larger where one shell gives way to the next."""
+    squares = gaussian_filter1d(roughness**2, _ROUGHNESS_WIDTH, mode="nearest")
+    return np.sqrt(squares / (squares.mean() + TINY) + _LEAST_ROUGHNESS**2)
+
+
 def smooth(grid: Grid, rows: Rows, smoothing: float = 1.0) -> Smoothed:
     """`smoothing` multiplies the chosen alpha."""
     r, y, noise = rows
     scale = _scale(grid)
     panels = min(int(np.searchsorted(grid.edges, r[-1])), grid.panels)
     end = grid.edges[panels]
-    spline = BSpline(
-        np.pad(grid.edges[: panels + 1], _DEGREE, mode="edge"), np.eye(panels + _DEGREE), _DEGREE
-    )
+    knots = Grid(grid.charge, _KNOTS_A_PANEL * panels, end).edges
+    size = len(knots) - 1 + _DEGREE
+    spline = BSpline(np.pad(knots, _DEGREE, mode="edge"), np.eye(size), _DEGREE)
     # Kato's cusp is one more observation, which precise rows overrule.
     cusp = np.append(spline(0.0, 1), -2 * grid.charge) / _CUSP_ERROR
-    data = np.linalg.qr(
-        np.vstack([np.column_stack([spline(r), y]) / noise[:, None], cusp]), mode="r"
-    )
+    design = np.column_stack([spline(r), y])
+    noise = np.hypot(noise, _beyond_the_spline(design, noise))
+    data = _triangle(np.vstack([design / noise[:, None], cusp]))
     inside = grid.r < end
     nodes = grid.r[inside]
     shifted = grid.r[inside, None] + scale
@@ -127,17 +172,10 @@ def smooth(grid: Grid, rows: Rows, smoothing: float = 1.0) -> Smoothed:
         + 3 * shifted**2 * spline(nodes, 3)
         + shifted**3 * spline(nodes, 4)
     )
-    rough = np.linalg.qr(np.pad(rough * np.sqrt(grid.dr[inside, None]), ((0, 0), (0, 1))), mode="r")
-    size = panels + _DEGREE
-
-    def factor(alpha: float) -> Array:
-        return np.asarray(np.linalg.qr(np.vstack([data, np.sqrt(alpha) * rough]), mode="r"))
-
-    def surprise(alpha: float) -> float:
-        diagonal = np.abs(np.diag(factor(alpha)))
-        return diagonal[-1] ** 2 + 2 * np.log(diagonal[:-1]).sum() - (size - 4) * np.log(alpha)
-
-    triangle = factor(smoothing * min(np.geomspace(1e-6, 1e6, 37), key=surprise))
+    rough *= np.sqrt(grid.dr[inside, None])
+    first = _posterior(data, rough, smoothing)
+    fitted = solve_triangular(first[:size, :size], first[:size, -1])
+    triangle = _posterior(data, rough / _local_size(rough @ fitted)[:, None], smoothing)
     draws = np.random.default_rng(0).standard_normal((size, _DRAWS)) / np.sqrt(_DRAWS)
     coefficients = solve_triangular(
         triangle[:size, :size], np.column_stack([triangle[:size, -1], draws])

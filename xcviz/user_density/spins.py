@@ -63,6 +63,7 @@ def examine_spins(
             other_spin=densities[1 - spin],
         )
         own = replace(options, electrons=None, occupations=None, ionization_energy=energies[spin])
+        evidence = inversion.identified(evidence, own, reports[spin])
         inverted = inversion.attempt(evidence, own, device, reports[spin])
         results.append(inverted)
     return results

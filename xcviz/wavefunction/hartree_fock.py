@@ -1,4 +1,4 @@
-"""Restricted Hartree-Fock of an atom's ground term, in any radial basis. Atomic units.
+"""Hartree-Fock of an atom's ground term, in any radial basis. Atomic units.
 
 The energy is that of the Hund determinant, whose spin orbitals i have the occupations f_i:
 
@@ -6,7 +6,8 @@ The energy is that of the Hund determinant, whose spin orbitals i have the occup
 
 J_ii = K_ii, so no electron repels itself, even if f_i is a fraction. All orbitals of a shell share
 one radial function P, and its Fock operator is the mean of theirs. The determinant belongs to one
-term, so E is that term's energy, and not the average over the configuration.
+term, so E is that term's energy, and not the average over the configuration. If it is
+unrestricted, each spin of a shell has a radial function of its own.
 """
 
 from collections.abc import Mapping
@@ -19,10 +20,11 @@ import numpy as np
 from xcviz.radial.elements import species_name
 from xcviz.radial.grid import Array, Grid
 from xcviz.radial.mixing import Mixer
-from xcviz.radial.shells import Configuration, Shell, by_momentum, hund_occupations
+from xcviz.radial.shells import Configuration, Shell, hund_occupations, spin_configurations
 from xcviz.wavefunction.angular import gaunt
 
 Bases = Mapping[int, tuple[Array, Array]]  # for each l, orthonormal P(r) and P'(r)
+Label = tuple[Shell, int]  # of a radial function: its shell, and its spin or else 0
 
 _ITERATIONS = 150
 _HISTORY = 8
@@ -33,9 +35,11 @@ _TOLERANCE = 1e-7  # hartree, on the elements of the Fock matrix that should van
 class HartreeFock:
     """`orbitals` holds each shell's P(r), and `levels` the mean value of its Fock operator.
 
-    The columns of `vectors[l]` are all the orbitals of that l, in order of their nodes.
+    They are in the order of `labels`. The columns of `vectors[l]` are all the orbitals of that l,
+    in order of their nodes; of spin up, if the spins differ.
     """
 
+    labels: list[Label]
     orbitals: Array
     levels: Array
     energy: float
@@ -48,27 +52,34 @@ def thomas_fermi_screening(grid: Grid, electrons: float) -> Array:
     return max(electrons - 1, 0) * (1 - unscreened) / grid.r
 
 
+def _radial_counts(configuration: Configuration, unrestricted: bool) -> dict[Label, float]:
+    sets = spin_configurations(configuration) if unrestricted else [configuration]
+    return {(shell, spin): count for spin, held in enumerate(sets) for shell, count in held.items()}
+
+
 @lru_cache(maxsize=64)
-def _slater_factors(occupations: tuple[tuple[Shell, float], ...]) -> tuple[Array, Array]:
+def _slater_factors(
+    occupations: tuple[tuple[Shell, float], ...], unrestricted: bool
+) -> tuple[Array, Array]:
     """The weights of the integrals F^k(a, b) and G^k(a, b) in twice the repulsion, as [k, a, b]."""
-    shells = [shell for shell, _ in occupations]
-    orders = 2 * max(shell.angular for shell in shells) + 1
-    direct, exchange = np.zeros((2, orders, len(shells), len(shells)))
+    labels = list(_radial_counts(dict(occupations), unrestricted))
+    orders = 2 * max(shell.angular for shell, _ in labels) + 1
+    direct, exchange = np.zeros((2, orders, len(labels), len(labels)))
     electrons = hund_occupations(dict(occupations)).items()
     for ((a, m_a, spin_a), f_a), ((b, m_b, spin_b), f_b) in product(electrons, repeat=2):
         first = (a.angular, m_a)
         second = (b.angular, m_b)
+        pair = labels.index((a, spin_a * unrestricted)), labels.index((b, spin_b * unrestricted))
         for k in range(a.angular + b.angular + 1):
-            place = (k, shells.index(a), shells.index(b))
+            place = (k, *pair)
             direct[place] += f_a * f_b * gaunt(k, *first, *first) * gaunt(k, *second, *second)
             exchange[place] += f_a * f_b * gaunt(k, *first, *second) ** 2 * (spin_a == spin_b)
     return direct, exchange
 
 
-def _repulsion(grid: Grid, configuration: Configuration, orbitals: Array) -> Array:
+def _repulsion(grid: Grid, factors: tuple[Array, Array], orbitals: Array) -> Array:
     """Each shell's Coulomb and exchange operators acting on its own P(r), times its occupation."""
     acting = np.zeros_like(orbitals)
-    factors = _slater_factors(tuple(configuration.items()))
     for k, (direct, exchange) in enumerate(zip(*factors, strict=True)):
         potentials = grid.multipole_potential(orbitals[:, None] * orbitals, k)
         acting += np.einsum("ab,bbr,ar->ar", direct, potentials, orbitals)
@@ -95,38 +106,44 @@ def _coupled_fock(background: Array, columns: Array, nodes: list[int], counts: A
     return fock
 
 
-def hartree_fock(grid: Grid, configuration: Configuration, bases: Bases) -> HartreeFock:
+def hartree_fock(
+    grid: Grid, configuration: Configuration, bases: Bases, unrestricted: bool = False
+) -> HartreeFock:
     """Raises RuntimeError if the equations do not converge."""
-    shells = list(configuration)
-    counts = np.array(list(configuration.values()))
+    held = _radial_counts(configuration, unrestricted)
+    shells = [shell for shell, _ in held]
+    counts = np.array(list(held.values()))
+    factors = _slater_factors(tuple(configuration.items()), unrestricted)
     electrons = counts.sum()
-    members = by_momentum(shells)
+    # The radial functions of one l and spin are the eigenvectors of one matrix.
+    blocks = [(shell.angular, spin) for shell, spin in held]
+    members = {one: [i for i, own in enumerate(blocks) if own == one] for one in sorted(blocks)}
 
     def matrix(angular: int, potential: Array) -> Array:
         values = bases[angular][0]
         return (values * (potential * grid.dr)) @ values.T
 
     bare = {}
-    for angular in members:
+    for angular, _ in members:
         slopes = bases[angular][1]
         potential = angular * (angular + 1) / (2 * grid.r**2) - grid.charge / grid.r
         bare[angular] = (slopes * grid.dr) @ slopes.T / 2 + matrix(angular, potential)
     screening = thomas_fermi_screening(grid, min(electrons, grid.charge))
-    focks = [bare[angular] + matrix(angular, screening) for angular in members]
+    focks = [bare[angular] + matrix(angular, screening) for angular, _ in members]
     starts = np.cumsum([fock.size for fock in focks])[:-1]
     mixer = Mixer(_HISTORY)
     for _ in range(_ITERATIONS):
         vectors = {n: np.linalg.eigh(fock)[1] for n, fock in zip(members, focks, strict=True)}
-        states = [vectors[shell.angular][:, shell.nodes] for shell in shells]
+        states = [vectors[shell.angular, spin][:, shell.nodes] for shell, spin in held]
         orbitals = np.array([states[i] @ bases[s.angular][0] for i, s in enumerate(shells)])
-        repulsion = _repulsion(grid, configuration, orbitals) * grid.dr
+        repulsion = _repulsion(grid, factors, orbitals) * grid.dr
         # The empty orbitals only guide the iteration, so a local potential will do for them.
         screening = grid.multipole_potential(counts @ orbitals**2, 0) * (1 - 1 / max(electrons, 1))
         levels = np.zeros(len(shells))
         updated = []
         defects = []
-        for angular, own in members.items():
-            rotation = vectors[angular]
+        for (angular, spin), own in members.items():
+            rotation = vectors[angular, spin]
             nodes = [shells[index].nodes for index in own]
             columns = bare[angular] @ rotation[:, nodes]
             columns += bases[angular][0] @ repulsion[own].T / counts[own]
@@ -140,9 +157,10 @@ def hartree_fock(grid: Grid, configuration: Configuration, bases: Bases) -> Hart
         defect = np.concatenate(defects)
         if np.abs(defect).max() < _TOLERANCE:
             energy = counts @ levels - np.sum(repulsion * orbitals) / 2
-            return HartreeFock(orbitals, levels, float(energy), vectors)
+            first = {angular: own for (angular, spin), own in vectors.items() if not spin}
+            return HartreeFock(list(held), orbitals, levels, float(energy), first)
         mixed = np.split(mixer.mix(np.concatenate(updated), defect), starts)
-        focks = [flat.reshape(bare[n].shape) for n, flat in zip(members, mixed, strict=True)]
+        focks = [flat.reshape(fock.shape) for fock, flat in zip(focks, mixed, strict=True)]
     raise RuntimeError(
         f"Hartree-Fock of {species_name(grid.charge, electrons)} did not converge in "
         f"{_ITERATIONS} iterations."

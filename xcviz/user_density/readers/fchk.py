@@ -8,7 +8,7 @@ from xcviz.user_density.gaussians import GaussianAtom
 from xcviz.user_density.readers import through_iodata
 from xcviz.user_density.readers.upload import Upload, decode_wavefunction
 
-_WAVEFUNCTION_METHODS = re.compile(r"(r|u|ro)?(hf|mp\d|cc|ci|qci|cas|bd)")
+_CORRELATED_METHODS = re.compile(r"(r|u|ro)?(mp\d|cc|ci|qci|cas|bd)")
 _FIELD = re.compile(r"[A-Z].{41} [IRCL]   ")
 _DENSITY = re.compile(r"(Total|Spin) (\S{1,20}) Density  ")
 _LABEL_WIDTH = 43
@@ -39,8 +39,6 @@ def read(upload: Upload) -> GaussianAtom:
     data = through_iodata.load(["title", job, *fields], "fchk")
     atom = through_iodata.to_atom(data, "fchk")
     atom.electrons = float(data.nelec)
-    method = _WAVEFUNCTION_METHODS.match(data.lot)
-    atom.method = "HF" if method and not data.lot.endswith(("hfs", "hfb")) else None
 
     stored = data.one_rdms
     total = stored.get("post_scf_ao", stored.get("scf"))
@@ -54,12 +52,8 @@ def read(upload: Upload) -> GaussianAtom:
             atom.has_spin = spin is not None or not data.spinpol
             spin = 0 * total if spin is None else spin
             atom.matrices = np.array([total + spin, total - spin]) / 2
-            atom.description = "the correlated density of the fchk file"
+            atom.description = "the density matrix of the fchk file"
             atom.highest_levels = None
-            atom.is_correlated = True
-    if atom.method and method and method[2] != "hf" and not atom.is_correlated:
-        atom.warnings.append(
-            f"The job is {data.lot.upper()}, but the file holds only its mean-field density. "
-            "In Gaussian, add Density=Current."
-        )
+            atom.is_correlated = "post_scf_ao" in stored
+    atom.is_correlated |= bool(_CORRELATED_METHODS.match(data.lot))  # a claim, to be tested
     return atom

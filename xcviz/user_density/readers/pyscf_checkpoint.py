@@ -76,7 +76,6 @@ def _atom(file: Any) -> GaussianAtom:
         matrix = _active_space_matrix(active_space)
         description = "the CASSCF density of the chk file"
         atom = GaussianAtom(atom.charge, basis, np.array([matrix, matrix]) / 2, description)
-        atom.method = "HF"
         atom.is_correlated = True
         atom.has_spin = not molecule.get("spin")
     return atom

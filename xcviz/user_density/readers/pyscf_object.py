@@ -1,14 +1,16 @@
 """PySCF calculations, and pairs of a Mole and its density matrix."""
 
+from contextlib import suppress
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
+from xcviz.functionals.kinds import find_functional
 from xcviz.radial.elements import nuclear_charge
 from xcviz.radial.grid import Array
 from xcviz.user_density import gaussians
-from xcviz.user_density.gaussians import Basis, Contraction, GaussianAtom
+from xcviz.user_density.gaussians import HARTREE_FOCK, Basis, Contraction, GaussianAtom
 from xcviz.user_density.readers.orbitals import (
     BOTH,
     DOWN,
@@ -25,12 +27,9 @@ def is_pyscf(source: Any) -> bool:
 
 
 def harmonics(angular: int, is_cartesian: bool) -> Array:
-    """From d on, PySCF's Cartesian functions are bare monomials.
-
-    The order within a spherical shell drops out of a spherical average, so ours will do.
-    """
-    if not is_cartesian or angular == 0:
-        return gaussians.pure(angular)
+    """From d on, PySCF's Cartesian functions are bare monomials, and its m run from -l to l."""
+    if angular == 0 or (angular > 1 and not is_cartesian):
+        return gaussians.pure(angular)[[2 * abs(m) - (m > 0) for m in range(-angular, angular + 1)]]
     names = ["".join(axes) for axes in combinations_with_replacement("xyz", angular)]
     if angular == 1:
         return gaussians.cartesian(names)
@@ -135,9 +134,12 @@ def _describe_mean_field(atom: GaussianAtom, source: Any) -> None:
         orbitals = mean_field_orbitals(source.mo_coeff, source.mo_occ, source.mo_energy)
         atom.highest_levels = orbitals.highest_levels()
     atom.is_correlated = False
+    atom.has_spin_levels = True
     atom.electrons = float(np.sum([np.sum(occupation) for occupation in source.mo_occ]))
     if isinstance(source, dft.KohnShamDFT):  # only long-range exact exchange reaches infinity
-        atom.method = str(source.xc)
+        atom.method = None
+        with suppress(ValueError):
+            atom.method = find_functional(str(source.xc))
         atom.tail_charge = float(dft.numint.NumInt().rsh_and_hybrid_coeff(source.xc)[1])
 
 
@@ -163,7 +165,7 @@ def from_pyscf(source: Any) -> GaussianAtom:
         _by_spin(matrix, len(basis)),
         f"the PySCF {'density matrix' if paired else type(source).__name__}",
         electrons=None if paired else float(molecule.nelectron),
-        method=None if paired else "HF",
+        method=None if paired else HARTREE_FOCK,
         has_spin=matrix.shape != (len(basis),) * 2 or not molecule.spin,
         is_correlated=not paired,
         is_relativistic=getattr(mean_field, "with_x2c", None) is not None,

@@ -73,7 +73,7 @@ def decode(content: bytes) -> str:
 def decode_wavefunction(content: bytes) -> str:
     """An atom's orbitals are few. Many more words than they take would only fill the memory."""
     is_blank = np.frombuffer(content.replace(b"\0", b""), np.uint8) <= ord(" ")
-    words = np.count_nonzero(is_blank[:-1] > is_blank[1:])
+    words = int(np.count_nonzero(is_blank[:-1] > is_blank[1:]))
     text = decode(content)
     if max(words, text.count("\n")) > _MOST_WORDS:
         raise ValueError(

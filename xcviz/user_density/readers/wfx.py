@@ -33,7 +33,16 @@ def _repaired(text: str) -> list[str]:
     return lines
 
 
+def _without_padding(text: str) -> str:
+    """NWChem fills up spin down with as many orbitals as spin up has, out of stray memory."""
+    count = re.search(r"<Number of Occupied Molecular Orbitals>\s*+(\d{1,5})", text)
+    surplus = count and re.search(rf"<MO Number>\s*+{int(count[1]) + 1}\s", text)
+    end = text.find("</Molecular Orbital Primitive Coefficients>")
+    return text[: surplus.start()] + text[end:] if surplus and end > 0 else text
+
+
 def read(upload: Upload) -> GaussianAtom:
-    lines = _repaired(decode_wavefunction(upload.content))
+    text = _without_padding(decode_wavefunction(upload.content))
+    lines = _repaired(re.sub(r"(?<=\d)(?:D(?=[-+]\d)|(?=[-+]\d{3}\s))", "E", text))  # Fortran's
     data = through_iodata.load(lines, "wfx")
     return through_iodata.with_contractions(through_iodata.to_atom(data, "wfx"), "wfx")

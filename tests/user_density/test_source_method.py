@@ -11,6 +11,7 @@ from pyscf.tools import molden
 import xcviz
 from xcviz.cli import main
 from xcviz.functionals.kinds import find_functional
+from xcviz.storage import netcdf
 from xcviz.user_density import readers
 from xcviz.user_density.fock import FockTest
 
@@ -42,7 +43,7 @@ def test_our_fock_operator_is_pyscfs_in_an_atom_that_is_not_spherical(name, cart
     test = FockTest(8, found.basis, found.matrices, found.basis)
     own, other = (test.fit(find_functional(one)) for one in (name, "PBE0"))
     assert own.misfit < 2e-4 and other.misfit > 10 * own.misfit
-    np.testing.assert_allclose(own.highest_levels, found.highest_levels, atol=1e-3)
+    np.testing.assert_allclose(own.highest_levels, found.highest_levels, atol=2e-3)
 
 
 @pytest.mark.parametrize(("name", "unpaired", "level"), [("N", 3, 0.567589), ("H", 1, 0.5)])
@@ -56,7 +57,7 @@ def test_the_levels_of_a_restricted_open_shell_are_not_believed(name, unpaired, 
     assert float(result.ionization_energy) == pytest.approx(level, abs=2e-3)
 
 
-def test_a_functional_is_found_whatever_the_label(tmp_path, capsys):
+def test_a_functional_is_found_whatever_the_label(tmp_path):
     argon = dft.RKS(atom("Ar", "def2-tzvp"), xc="pbe").run()
     known = xcviz.kohn_sham("Ar", "PBE")
     mislabelled = as_fchk(argon, tmp_path, "rhf")
@@ -64,8 +65,9 @@ def test_a_functional_is_found_whatever_the_label(tmp_path, capsys):
         result = xcviz.invert_density(source)
         assert "equations of PBE" in result.assumptions and result.warnings == ""
         assert mean_distance(result, known) < 8e-3
-    assert main(["invert", str(mislabelled), "--functional", "B3LYP"]) == 0
-    assert "is PBE, and not B3LYP" in capsys.readouterr().err
+    output = tmp_path / "a.nc"
+    assert main(["invert", str(mislabelled), "--functional", "B3LYP", "-o", str(output)]) == 0
+    assert "is PBE, and not B3LYP" in netcdf.read(output).warnings
 
 
 def test_an_uncommon_functional_is_asked_for(tmp_path):

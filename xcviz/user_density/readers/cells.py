@@ -162,10 +162,12 @@ def collect(
     footer = block.lines[end] if end < len(values) else block.below and block.below[0]
     headers = [header(cells) for cells in block.above[::-1]]
     names = _names(headers, int(np.count_nonzero(is_numeric)))
+    notes = [f"Ignored the numbers above line {block.lines[first]}."] if first else []
+    notes += [f"Ignored the text from line {footer} on."] if footer else []
     return Table(
         values[first:end],
         np.array(block.lines)[first:end],
         [name[:LONGEST_CELL] for name in names] if len(names) <= width else [],
         "\n".join(map(_joined, block.above)),
-        [f"Ignored the text from line {footer} on."] if footer else [],
+        notes,
     )

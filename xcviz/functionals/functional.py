@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, fields, replace
 
+import numpy as np
+
 from xcviz.functionals.exact_exchange import ExactExchange
 from xcviz.functionals.ingredients import HYBRID, META_GGA, Derivatives, Ingredients, Term
 from xcviz.radial.grid import Array
@@ -64,7 +66,7 @@ class Functional:
         is_kept = ingredients.rho > _VANISHING_DENSITY
         screened = Ingredients(*(field * is_kept for field in vars(ingredients).values()))
         faint = (self.evaluate(ingredients).energy - self.evaluate(screened).energy) @ weight
-        if not abs(faint) > _NOTABLE_ENERGY:
+        if abs(faint) < _NOTABLE_ENERGY:
             return ""
         return (
             f"{self.name} breaks down at vanishing densities: {faint:.3g} Ha of its energy comes "
@@ -86,10 +88,11 @@ class Functional:
         return replace(self, terms=exchange), Functional(self.name, correlation, self.source)
 
     def evaluate(self, ingredients: Ingredients) -> Derivatives:
-        """The semilocal terms."""
+        """The semilocal terms. One that overflows at a vanishing density is zero there."""
+        is_vanishing = ingredients.rho.sum(axis=0) < _VANISHING_DENSITY
         total = {field.name: 0 * ingredients.rho for field in fields(Derivatives)}
         total["energy"] = 0 * ingredients.rho[0]
         for term, weight in self.terms:
             for name, values in vars(term.evaluate(ingredients)).items():
-                total[name] += weight * values
+                total[name] += weight * np.where(is_vanishing & ~np.isfinite(values), 0.0, values)
         return Derivatives(**total)

@@ -12,12 +12,12 @@ import numpy as np
 
 from xcviz.atlas import references
 from xcviz.atlas.atom import Atom
-from xcviz.atlas.jobs import Runner
 from xcviz.atlas.library import open_atom
-from xcviz.atlas.production import compute_references
+from xcviz.base.arrays import CPU
+from xcviz.base.elements import species_name
 from xcviz.inversion.methods import FINITE_ELEMENT
-from xcviz.radial.arrays import CPU
-from xcviz.radial.elements import species_name
+from xcviz.jobs.production import compute_references
+from xcviz.jobs.runner import Runner
 from xcviz.wavefunction.ion import Ion
 
 IONS = [(4, 4), (5, 5), (6, 6), (6, 7), (7, 7), (8, 8), (8, 9), (9, 10), (10, 10)]

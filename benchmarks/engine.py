@@ -16,7 +16,7 @@ import numpy as np
 
 import xcviz
 from xcviz.atlas.benchmark import default_ions
-from xcviz.radial.elements import plain_name
+from xcviz.base.elements import plain_name
 
 METHODS = ("finite-element", "orbital-averaged")
 RUNS = 3

@@ -10,7 +10,7 @@ from pyscf.scf import atom_ks
 from scipy.interpolate import CubicSpline
 
 import xcviz
-from xcviz.radial.elements import symbol
+from xcviz.base.elements import symbol
 
 FUNCTIONALS = {"LDA": "lda,vwn", "PBE": "pbe", "BLYP": "blyp"}
 BASES = ("cc-pvdz", "cc-pvtz", "cc-pvqz", "aug-cc-pvtz", "def2-svp", "def2-tzvp", "6-311g")

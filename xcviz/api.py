@@ -10,25 +10,26 @@ import xarray as xr
 from xcviz.atlas import benchmark as benchmarking
 from xcviz.atlas import library
 from xcviz.atlas.comparison import compare
-from xcviz.atlas.devices import select_device
-from xcviz.atlas.jobs import Runner
 from xcviz.atlas.requests import Request, check_electrons, single
 from xcviz.atlas.step import last_step, step_at
 from xcviz.atlas.training_set import training_set
+from xcviz.base.elements import electrons_of, parse_species
+from xcviz.base.lists import bounded
+from xcviz.base.threads import one_blas_thread
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
 from xcviz.functionals.kohn_sham import solve_atom
 from xcviz.inversion.batches import warn_unless_converged
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, ConvergenceWarning, Extras
-from xcviz.radial.elements import electrons_of, parse_species
+from xcviz.jobs.devices import select_device
+from xcviz.jobs.runner import Runner
 from xcviz.radial.grid import atomic_grid
-from xcviz.radial.lists import bounded
 from xcviz.radial.shells import ensemble_configuration, is_number
-from xcviz.radial.threads import one_blas_thread
-from xcviz.user_density import potential_table, sources
+from xcviz.user_density import sources
 from xcviz.user_density.evidence import DensityWarning
 from xcviz.user_density.options import Options, parse_occupations
 from xcviz.user_density.readers.upload import Upload
+from xcviz.user_density.tables import potential_table
 
 Numbers = float | Sequence[float] | None
 FunctionalName = str | Callable[..., Any] | Functional

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import xcviz
-from xcviz.atlas import production
 from xcviz.atlas.library import open_atom
 from xcviz.inversion.lawful_tail import tail_mending
+from xcviz.jobs import production
 from xcviz.wavefunction.ion import Ion
 
 

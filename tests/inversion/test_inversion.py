@@ -8,10 +8,10 @@ from scipy.linalg import eigh_tridiagonal
 
 import xcviz
 from xcviz.atlas import validation
+from xcviz.base.arrays import CPU
 from xcviz.functionals.round_trip import round_trip
 from xcviz.inversion import finite_element
 from xcviz.inversion.methods import METHODS
-from xcviz.radial.arrays import CPU
 
 EXACT = "finite-element"
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from pyscf import dft, gto
 
 import xcviz
+from xcviz.base.arrays import CPU
 from xcviz.inversion.exchange import Filling, exact_exchange
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.arrays import CPU
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import Shell, ground_configuration
 from xcviz.radial.splines import orbital_elements

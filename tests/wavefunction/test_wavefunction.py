@@ -4,7 +4,7 @@ from pyscf import ao2mo, fci, gto, scf
 
 import xcviz
 from xcviz.atlas import references
-from xcviz.wavefunction import davidson
+from xcviz.base import davidson
 from xcviz.wavefunction.heat_bath import HeatBath
 from xcviz.wavefunction.ion import Ion, fit_exponents
 from xcviz.wavefunction.pairs import from_integrals

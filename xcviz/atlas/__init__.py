@@ -1,1 +1,1 @@
-"""Stored references, their inversion, and what follows from it; and producing them."""
+"""Our own atoms: stored references, their inversion, and what follows from it."""

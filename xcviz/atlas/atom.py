@@ -10,6 +10,8 @@ import xarray as xr
 
 from xcviz.atlas.ions import BARE_NUCLEUS, IonEnergies, StoredIon
 from xcviz.atlas.references import Files, Loaded
+from xcviz.base.arrays import Array, Device
+from xcviz.base.elements import species_name, symbol
 from xcviz.inversion.batches import CHUNK, Batch, assemble
 from xcviz.inversion.ensemble import Ensemble, faint_anion_limit
 from xcviz.inversion.exchange import Filling
@@ -25,9 +27,7 @@ from xcviz.inversion.observables import energies, kohn_sham_system, spectrum
 from xcviz.inversion.species import OtherSpin, Species
 from xcviz.inversion.split import Channel, split
 from xcviz.inversion.uncertainty import propagate
-from xcviz.radial.arrays import Device
-from xcviz.radial.elements import species_name, symbol
-from xcviz.radial.grid import Array, atomic_grid
+from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import ground_configuration, interval, minority_hole, spin_configurations
 from xcviz.wavefunction.extrapolation import minority_removal
 

@@ -12,10 +12,9 @@ import xarray as xr
 from numpy.polynomial.legendre import leggauss
 
 from xcviz.atlas.atom import Atom
+from xcviz.base.arrays import Array, Device
+from xcviz.base.variables import labelled
 from xcviz.inversion.methods import ORBITAL_AVERAGED, PLAIN, Extras
-from xcviz.radial.arrays import Device
-from xcviz.radial.grid import Array
-from xcviz.radial.variables import labelled
 
 
 def quadrature(method: str) -> tuple[Array, Array]:

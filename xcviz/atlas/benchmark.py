@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -12,18 +12,17 @@ from tqdm import tqdm
 from xcviz.atlas import library
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.comparison import compare
-from xcviz.atlas.jobs import Runner
 from xcviz.atlas.requests import Request, check_electrons
+from xcviz.base.arrays import CPU
+from xcviz.base.elements import electrons_of, plain_name
+from xcviz.base.threads import one_blas_thread
+from xcviz.base.variables import VERSION, labelled
 from xcviz.functionals import from_python, libxc_library
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kohn_sham import solve_atom
 from xcviz.inversion.methods import FINITE_ELEMENT, METHOD_VERSION, Extras
-from xcviz.radial.arrays import CPU
-from xcviz.radial.elements import electrons_of, plain_name
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import ensemble_configuration
-from xcviz.radial.threads import one_blas_thread
-from xcviz.radial.variables import VERSION, labelled
 from xcviz.storage import cache
 
 WELL_KNOWN = (
@@ -39,6 +38,20 @@ _SPHERICAL_COUNTS = (1, 2, 3, 4, 7, 10, 11, 12, 15, 18)  # whose ground term is 
 _FEW_JOBS = 60  # are done here sooner than workers can start
 
 IonKey = tuple[int, int]  # Z and N
+
+
+class Workers(Protocol):
+    """Local processes, or with a `client` a cluster."""
+
+    client: Any
+
+    def run(
+        self,
+        function: Callable[..., Any],
+        jobs: Sequence[Any],
+        save: Callable[..., None],
+        unit: str,
+    ) -> None: ...
 
 
 def default_ions(heaviest: int = library.CHARGES[-1]) -> list[IonKey]:
@@ -166,7 +179,7 @@ def _to_dataset(
 def benchmark(
     functionals: Sequence[Functional],
     ions: Sequence[IonKey],
-    runner: Runner | None = None,
+    runner: Workers | None = None,
     progress: Callable[..., Any] = tqdm,
 ) -> xr.Dataset:
     """Each result is cached as it comes. A long run goes to the runner, if there is one."""

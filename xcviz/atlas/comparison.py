@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import CPU, Array
+from xcviz.base.lazy import cached_property
+from xcviz.base.variables import Values, labelled_point
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Ingredients, halves, pauli_energy
 from xcviz.functionals.on_orbitals import OrbitalPart, orbital_part
 from xcviz.inversion.exchange import Filling
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.arrays import CPU
-from xcviz.radial.grid import Array, atomic_grid
-from xcviz.radial.lazy import cached_property
+from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import SPINS, Shell, interval, spin_configurations
 from xcviz.radial.splines import orbital_elements
-from xcviz.radial.variables import Values, labelled_point
 
 _PROVENANCE = ("element", "Z", "basis", "energies", "densities")
 

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
+from xcviz.base.variables import labelled
 from xcviz.inversion.lawful_tail import TailMending, tail_mending
 from xcviz.inversion.species import Species
-from xcviz.radial.grid import Array, Grid
-from xcviz.radial.lazy import cached_property
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Configuration, ground_configuration, minority_hole
-from xcviz.radial.variables import labelled
 from xcviz.storage.netcdf import Contents
 from xcviz.wavefunction.estimate import FIELDS, Estimate, best_estimate, with_changed_tail
 from xcviz.wavefunction.extrapolation import UNCERTAIN_PART, corrections

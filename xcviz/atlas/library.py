@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from xcviz.atlas import references
 from xcviz.atlas.atom import Atom
-from xcviz.radial.elements import parse_species, symbol
+from xcviz.base.elements import parse_species, symbol
 
 CHARGES = range(1, references.HEAVIEST + 1)
 

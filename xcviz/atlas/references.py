@@ -11,7 +11,7 @@ import numpy as np
 import platformdirs
 import xarray as xr
 
-from xcviz.radial.elements import BOUND_ANIONS, symbol
+from xcviz.base.elements import BOUND_ANIONS, symbol
 from xcviz.radial.grid import atomic_grid
 from xcviz.storage import netcdf
 

@@ -11,15 +11,14 @@ import xarray as xr
 from xcviz.atlas import references
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.aufbau import integrate
+from xcviz.base.arrays import Array, Device
+from xcviz.base.elements import symbol
+from xcviz.base.lists import bounded
+from xcviz.base.threads import one_blas_thread, threaded_map
+from xcviz.base.variables import VERSION
 from xcviz.inversion.methods import METHOD_VERSION, ORBITAL_AVERAGED, PLAIN, Extras, check_method
 from xcviz.inversion.orbital_averaged import default_lambda
-from xcviz.radial.arrays import Device
-from xcviz.radial.elements import symbol
-from xcviz.radial.grid import Array
-from xcviz.radial.lists import bounded
 from xcviz.radial.shells import is_number
-from xcviz.radial.threads import one_blas_thread, threaded_map
-from xcviz.radial.variables import VERSION
 from xcviz.storage import cache
 
 LAMBDA_SWEEP = (1e-6, 3e-6, 1e-5, 2e-5, 5e-5, 1e-4, 2e-4, 5e-4, 1e-3)

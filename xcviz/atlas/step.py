@@ -8,13 +8,12 @@ import xarray as xr
 from xcviz.atlas import references
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.requests import Request
+from xcviz.base.arrays import Array, Device
+from xcviz.base.elements import species_name
+from xcviz.base.variables import labelled
 from xcviz.inversion.batches import warn_unless_converged
 from xcviz.inversion.methods import PLAIN, Extras
-from xcviz.radial.arrays import Device
-from xcviz.radial.elements import species_name
-from xcviz.radial.grid import Array
 from xcviz.radial.shells import ground_configuration, spin_configurations
-from xcviz.radial.variables import labelled
 
 _STEPS = {"v_xc": "step_measured", "v_x": "step_x", "v_c": "step_c"}
 

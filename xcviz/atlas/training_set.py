@@ -9,10 +9,10 @@ from numpy.polynomial import legendre
 
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.aufbau import quadrature
+from xcviz.base.arrays import Array
+from xcviz.base.variables import labelled
 from xcviz.inversion.methods import ORBITAL_AVERAGED
-from xcviz.radial.grid import Array
 from xcviz.radial.shells import SPINS
-from xcviz.radial.variables import labelled
 
 _FROM_PATH = (
     *("rho", "tau_ks", "v_xc", "v_xc_uncertainty", "v_hartree"),

@@ -11,10 +11,9 @@ from xcviz.atlas.atom import Atom
 from xcviz.atlas.library import CHARGES, open_atom
 from xcviz.atlas.requests import Request
 from xcviz.atlas.step import step_at
+from xcviz.base.arrays import CPU, Array, Device
+from xcviz.base.elements import symbol
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
-from xcviz.radial.arrays import CPU, Device
-from xcviz.radial.elements import symbol
-from xcviz.radial.grid import Array
 
 Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its bound
 _CLOSED_SHELLS = (2, 4, 10, 12)  # above these the step is reached only slowly

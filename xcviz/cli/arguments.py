@@ -5,13 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 from xcviz.atlas.benchmark import ERRORS
-from xcviz.atlas.devices import DEVICES
 from xcviz.atlas.references import BASES
+from xcviz.base.variables import VERSION
 from xcviz.cli import benchmarking, commands, exporting, inversion
 from xcviz.figures.catalog import FIGURES
 from xcviz.figures.selection import CHOICES
 from xcviz.inversion.methods import METHODS
-from xcviz.radial.variables import VERSION
+from xcviz.jobs.devices import DEVICES
 from xcviz.user_density.options import LENGTH_UNITS, QUANTITIES
 
 Parser = argparse.ArgumentParser

@@ -9,7 +9,7 @@ import xarray as xr
 from xcviz import api
 from xcviz.drawing.chart import Table
 from xcviz.figures.export import save_picture
-from xcviz.figures.ranking import ranking_table
+from xcviz.figures.views.ranking import ranking_table
 from xcviz.inversion.methods import ConvergenceWarning
 from xcviz.storage.results import save_dataset
 

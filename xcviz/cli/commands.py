@@ -3,9 +3,10 @@
 import re
 from argparse import Namespace
 
-from xcviz.atlas import devices, library, references, validation
-from xcviz.atlas.jobs import Runner
-from xcviz.radial.arrays import CPU, Device
+from xcviz.atlas import library, references, validation
+from xcviz.base.arrays import CPU, Device
+from xcviz.jobs import devices
+from xcviz.jobs.runner import Runner
 from xcviz.radial.shells import is_number
 from xcviz.storage import cache
 
@@ -24,7 +25,7 @@ def serve(options: Namespace) -> None:
 
 def precompute(options: Namespace) -> None:
     """Fill the cache with every method's path and the lambda sweeps."""
-    from xcviz.atlas import precomputing
+    from xcviz.jobs import precomputing
 
     charges = [library.open_atom(atom).charge for atom in options.atoms] or library.charges()
     if not options.scheduler:
@@ -36,7 +37,7 @@ def precompute(options: Namespace) -> None:
 
 def ci(options: Namespace) -> None:
     """Compute CI references, from H to Ar and their anions; resumes where it stopped."""
-    from xcviz.atlas import production  # Numba is slow to import
+    from xcviz.jobs import production  # Numba is slow to import
 
     for name, value in (("--loosen", options.loosen), ("--memory", options.memory)):
         if value is not None and not (is_number(value) and value > 0):

@@ -6,9 +6,9 @@ from pathlib import Path
 import xarray as xr
 
 from xcviz import api
+from xcviz.base.elements import SYMBOLS
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import FINITE_ELEMENT
-from xcviz.radial.elements import SYMBOLS
 from xcviz.storage.results import check_data_path, save_dataset
 
 _FILE_FLAGS = (

@@ -7,10 +7,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
+from xcviz.base.units import BOHR, HARTREE
 from xcviz.drawing.text import Label, superscript
-from xcviz.radial.grid import Array
-from xcviz.radial.lazy import cached_property
-from xcviz.radial.units import BOHR, HARTREE
 from xcviz.storage.netcdf import FORMAT_VERSION
 
 Limits = tuple[float, float]

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.drawing.chart import GREY, INK, Axis, Chart, Limits, Series, Surface
-from xcviz.radial.grid import Array
 
 COLOUR_MAP = "viridis"
 DIVERGING_MAP = "coolwarm"

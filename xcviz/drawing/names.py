@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 
 _LETTER = 0.014  # the width of one
 _LINE = 0.034  # the height of one

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import Array
 from xcviz.drawing.chart import Axis, Chart, Picture, Series, Surface, Table
 from xcviz.drawing.text import to_plain, typeset
-from xcviz.radial.grid import Array
 
 _RESOLVED = Axis("resolved", "1 where the density fixes the value")
 

@@ -15,10 +15,10 @@ from bokeh import models as bokeh_models
 from bokeh.document import Document
 from bokeh.palettes import Viridis256, interp_palette
 
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import shared
 from xcviz.drawing.chart import GREY, Axis, Chart
 from xcviz.drawing.layers import RATIO_TICKS, Layer, ink, layers
-from xcviz.radial.grid import Array
-from xcviz.radial.lazy import shared
 
 models: Any = bokeh_models  # its type stubs lack half of what it holds
 

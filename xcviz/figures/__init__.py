@@ -1,1 +1,1 @@
-"""What each figure shows: one file a view, with no state and no widgets."""
+"""What each figure shows, with no state and no widgets: `views`, and what they share."""

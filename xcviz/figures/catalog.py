@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from xcviz.drawing.chart import Chart, Picture, Table
-from xcviz.figures import (
+from xcviz.figures.selection import Selection
+from xcviz.figures.views import (
     accuracy,
     correlation,
     energy_density,
@@ -13,7 +14,6 @@ from xcviz.figures import (
     steps,
     user_density,
 )
-from xcviz.figures.selection import Selection
 
 VIEWS = {
     module.VIEW.name: module.VIEW

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import Array
+from xcviz.base.elements import element_name, species_name, symbol
+from xcviz.base.variables import Values
 from xcviz.drawing.chart import GREY, INK, Axis, Series
 from xcviz.drawing.text import typeset
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
-from xcviz.radial.elements import element_name, species_name, symbol
-from xcviz.radial.grid import Array
 from xcviz.radial.shells import interval
-from xcviz.radial.variables import Values
 
 V_XC = Axis("v_xc", typeset(r"$v_\mathrm{xc}$"), energy=1)
 METHOD_NAMES = {

@@ -12,13 +12,13 @@ from xcviz.atlas.atom import Atom
 from xcviz.atlas.references import available
 from xcviz.atlas.requests import check_electrons, check_lambda, single
 from xcviz.atlas.step import last_step
+from xcviz.base.elements import electrons_of, nuclear_charge, symbol
+from xcviz.base.lists import bounded
 from xcviz.functionals import from_python
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.methods import FINITE_ELEMENT, METHODS, ORBITAL_AVERAGED, Extras, check_method
-from xcviz.radial.elements import electrons_of, nuclear_charge, symbol
 from xcviz.radial.grid import atomic_grid
-from xcviz.radial.lists import bounded
 from xcviz.radial.shells import is_number
 
 VIEWS = (

@@ -11,15 +11,15 @@ from xcviz.atlas.atom import Atom
 from xcviz.atlas.aufbau import integrate
 from xcviz.atlas.benchmark import IonKey, benchmark
 from xcviz.atlas.comparison import compare
-from xcviz.atlas.devices import select_device
 from xcviz.atlas.requests import LAMBDA_SWEEP, check_lambda
+from xcviz.base.lazy import shared
+from xcviz.base.threads import one_blas_thread, threaded_map
 from xcviz.figures.selection import Selection
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
 from xcviz.functionals.round_trip import round_trip
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, PLAIN, Extras
-from xcviz.radial.lazy import shared
-from xcviz.radial.threads import one_blas_thread, threaded_map
+from xcviz.jobs.devices import select_device
 
 _SURFACE_DIMENSIONS = (("electrons",), ("electrons", "r"))
 

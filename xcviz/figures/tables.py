@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import Array
+from xcviz.base.variables import Values
 from xcviz.drawing.chart import Axis, Column, Table
 from xcviz.drawing.text import Label
 from xcviz.figures.common import shared_provenance
-from xcviz.radial.grid import Array
-from xcviz.radial.variables import Values
 
 
 def scalars(results: Sequence[xr.Dataset], name: str) -> Array:

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import (
     GGA,
@@ -22,8 +24,6 @@ from xcviz.functionals.ingredients import (
     Part,
     sample_ingredients,
 )
-from xcviz.radial.grid import Array
-from xcviz.radial.lazy import cached_property
 
 SOURCE = "a Python function"
 _FAINTEST = 1e-14  # a density below this has no energy, as in LibXC

@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.functionals.exact_exchange import ExactExchange
 from xcviz.functionals.ingredients import HYBRID, META_GGA, Derivatives, Ingredients, Term
-from xcviz.radial.grid import Array
 
 OEP_NOTE = (
     "is shown by its optimised effective potential, which is local; most codes use a generalised "

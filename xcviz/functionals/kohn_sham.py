@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import CPU, Array
+from xcviz.base.elements import symbol
+from xcviz.base.mixing import Mixer
+from xcviz.base.variables import labelled
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Derivatives, Ingredients
 from xcviz.functionals.on_orbitals import above_noise, orbital_fields, orbital_part, to_ingredients
 from xcviz.inversion.exchange import Filling
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.arrays import CPU
-from xcviz.radial.elements import symbol
-from xcviz.radial.grid import Array, Grid
-from xcviz.radial.mixing import Mixer
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import SPINS, Configuration, Shell, spin_configurations
 from xcviz.radial.splines import orbital_elements
-from xcviz.radial.variables import labelled
 from xcviz.wavefunction.hartree_fock import Bases, thomas_fermi_screening
 
 _ITERATIONS = 300

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.functionals.exact_exchange import ExactExchange
 from xcviz.functionals.ingredients import (
     GGA,
@@ -18,7 +19,6 @@ from xcviz.functionals.ingredients import (
     sample_ingredients,
 )
 from xcviz.functionals.libxc_library import c_function, default_backend, has_function
-from xcviz.radial.grid import Array
 
 # LibXC's numbers for its families, with the name and rung of each one's semilocal part.
 _FAMILIES = {

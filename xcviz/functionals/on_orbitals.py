@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Derivatives, Ingredients, halves
 from xcviz.inversion.exchange import Filling, exact_exchange
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.grid import Array, Grid
+from xcviz.radial.grid import Grid
 
 # Below this density the orbitals are rounding noise, and a gradient term would bind false states.
 _NOISE_DENSITY = 1e-11

@@ -3,14 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import Device
+from xcviz.base.elements import nuclear_charge
+from xcviz.base.variables import labelled
 from xcviz.inversion.ensemble import Ensemble
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, solve
 from xcviz.inversion.species import Species
-from xcviz.radial.arrays import Device
-from xcviz.radial.elements import nuclear_charge
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import Shell
-from xcviz.radial.variables import labelled
 
 _FAR_DENSITY = 1e-9  # per bohr^3; far out in the tail, and still well above rounding
 

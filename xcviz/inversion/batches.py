@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import Array
+from xcviz.base.variables import Values, labelled, labelled_point
 from xcviz.inversion.methods import ConvergenceWarning
 from xcviz.inversion.observables import LEVELS, Energies, KohnShamSystem, Spectrum
 from xcviz.inversion.split import Parts
 from xcviz.inversion.uncertainty import ErrorBars, widen
-from xcviz.radial.grid import Array, Grid
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import SPINS, Shell
-from xcviz.radial.variables import Values, labelled, labelled_point
 
 CHUNK = 32  # ensembles solved at a time, which bounds the working memory
 # The variables along `shell`, and what each holds for a shell that is empty.

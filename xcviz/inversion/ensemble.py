@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
 from xcviz.inversion.species import OtherSpin, Species
-from xcviz.radial.grid import Array, Grid
-from xcviz.radial.lazy import cached_property
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Shell
 
 

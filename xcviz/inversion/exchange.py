@@ -17,8 +17,9 @@ from itertools import product
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.grid import Array, Grid, coulomb_kernel
+from xcviz.radial.grid import Grid, coulomb_kernel
 from xcviz.radial.shells import Shell, ground_configuration, hund_determinant
 from xcviz.wavefunction.angular import gaunt
 

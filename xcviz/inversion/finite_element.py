@@ -12,14 +12,14 @@ from functools import partial
 
 import numpy as np
 
+from xcviz.base.arrays import Array, Device, Tensor
+from xcviz.base.lazy import cached_property
 from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.newton import Occupied, newton
 from xcviz.inversion.response import Response, expansion, solve_pinned
 from xcviz.inversion.species import rough_exchange
 from xcviz.inversion.tail import with_tail
-from xcviz.radial.arrays import Device, Tensor
-from xcviz.radial.grid import Array, Grid
-from xcviz.radial.lazy import cached_property
+from xcviz.radial.grid import Grid
 from xcviz.radial.splines import OrbitalElements, orbital_elements
 
 # On the relative error of the density under each spline, before the last step squares it.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 from xcviz.radial.splines import OrbitalElements
 
 # By the shell's occupation: how many of its electrons leave each term (fractional parentage), and

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from xcviz.base.arrays import Array
 from xcviz.inversion.species import TAIL_SHARE, Species
-from xcviz.radial.grid import ORDER, TINY, Array, smooth_step
+from xcviz.radial.grid import ORDER, TINY, smooth_step
 
 # In hartree, for an electron that leaves a charge of 1 or none. The law itself is this rough.
 _TOLERANCE = 5e-3

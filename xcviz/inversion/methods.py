@@ -6,10 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xcviz.base.arrays import Array, Device
 from xcviz.inversion import finite_element, orbital_averaged, slater_rks
 from xcviz.inversion.ensemble import Ensemble, Solution
-from xcviz.radial.arrays import Device
-from xcviz.radial.grid import Array
 
 ORBITAL_AVERAGED = "orbital-averaged"
 FINITE_ELEMENT = "finite-element"

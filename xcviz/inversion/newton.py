@@ -5,8 +5,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from xcviz.radial.arrays import Device, Tensor
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array, Device, Tensor
 from xcviz.radial.shells import Shell, by_momentum
 
 _SHORTEST_STEP = 1e-3  # of a full one; taken even uphill, to get off a ridge

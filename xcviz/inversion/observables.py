@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.inversion.ensemble import Ensemble, Solution
-from xcviz.radial.grid import Array, Grid
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Shell
 from xcviz.radial.splines import orbital_elements
 

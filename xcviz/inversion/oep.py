@@ -9,10 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from xcviz.base.arrays import Array, Device
 from xcviz.inversion.newton import Occupied
 from xcviz.inversion.response import Response, expansion, solve_pinned
-from xcviz.radial.arrays import Device
-from xcviz.radial.grid import Array
 from xcviz.radial.shells import Shell
 from xcviz.radial.splines import OrbitalElements
 

@@ -10,11 +10,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from xcviz.base.arrays import Array, Device, Tensor
 from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.newton import Occupied, newton
 from xcviz.inversion.tail import plateau
-from xcviz.radial.arrays import Device, Tensor
-from xcviz.radial.grid import TINY, Array, Grid
+from xcviz.radial.grid import TINY, Grid
 from xcviz.radial.shells import by_momentum
 from xcviz.radial.slater import RadialBasis, slater_basis
 

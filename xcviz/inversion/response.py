@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from xcviz.base.arrays import Array, Tensor
 from xcviz.inversion.newton import Occupied
-from xcviz.radial.arrays import Tensor
-from xcviz.radial.grid import ORDER, Array, Grid
+from xcviz.radial.grid import ORDER, Grid
 from xcviz.radial.splines import knots, orbital_elements, splines
 
 _PENALTY = 1e-4

@@ -8,12 +8,12 @@ terms are iterated to self-consistency, with Anderson mixing.
 
 import numpy as np
 
+from xcviz.base.arrays import Array, Device, Tensor
 from xcviz.inversion import finite_element
 from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.newton import Occupied
 from xcviz.inversion.tail import with_tail
-from xcviz.radial.arrays import Device, Tensor
-from xcviz.radial.grid import TINY, Array
+from xcviz.radial.grid import TINY
 
 _HISTORY = 12
 _ITERATIONS = 300

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import softmax
 
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
 from xcviz.inversion.ion_terms import TERMS, ion_terms
-from xcviz.radial.grid import TINY, Array, Grid, smooth_step
-from xcviz.radial.lazy import cached_property
+from xcviz.radial.grid import TINY, Grid, smooth_step
 from xcviz.radial.shells import Configuration, Shell
 from xcviz.radial.splines import orbital_elements
 

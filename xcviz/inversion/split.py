@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from xcviz.base.arrays import Array, Device
 from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.exchange import Filling, exact_exchange
 from xcviz.inversion.finite_element import elements_for
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.arrays import Device
-from xcviz.radial.grid import ORDER, TINY, Array, smooth_step
+from xcviz.radial.grid import ORDER, TINY, smooth_step
 
 _LAST_CHARGE = 1e-7  # electrons
 

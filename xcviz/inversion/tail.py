@@ -13,8 +13,9 @@ is the difference of the two orbitals' decay rates, and d ln(a / (1 - a)) / dr =
 import numpy as np
 from scipy.special import expit
 
+from xcviz.base.arrays import Array
 from xcviz.inversion.ensemble import Ensemble
-from xcviz.radial.grid import TINY, Array
+from xcviz.radial.grid import TINY
 
 
 def _old_shell_term(ensemble: Ensemble, eigenvalue: Array, orbital: Array) -> Array:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from xcviz.base.arrays import Array
 from xcviz.inversion.ensemble import Ensemble, Solution
-from xcviz.radial.grid import ORDER, Array
+from xcviz.radial.grid import ORDER
 
 
 @dataclass(frozen=True)

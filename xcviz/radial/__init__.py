@@ -1,1 +1,1 @@
-"""Radial grids, bases, shells and the array namespace."""
+"""Radial grids, bases and shells, and the orbitals of a potential."""

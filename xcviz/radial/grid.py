@@ -3,15 +3,12 @@
 import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 
-from xcviz.radial.lazy import cached_property
-
-Array = NDArray[Any]
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
 
 TINY = 1e-300  # added to a density that may have underflowed
 ORDER = 12

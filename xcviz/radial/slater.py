@@ -6,8 +6,9 @@ import numpy as np
 from scipy.linalg import null_space
 from scipy.special import gammaln
 
-from xcviz.radial.grid import Array, Grid
-from xcviz.radial.lazy import cached_property
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
+from xcviz.radial.grid import Grid
 
 # Combinations with a smaller singular value keep too few digits to be of use.
 _DEPENDENT = 1e-9

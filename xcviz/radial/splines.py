@@ -6,7 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import BSpline
 
-from xcviz.radial.grid import ORDER, Array, Grid
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import ORDER, Grid
 
 ORBITAL_DEGREE = 7
 

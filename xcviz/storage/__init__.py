@@ -1,1 +1,1 @@
-"""netCDF files, the cache, and readers of users' files."""
+"""netCDF files, spreadsheets, file names, and the cache."""

@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 from scipy.io import netcdf_file
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 
 FORMAT_VERSION = 1
 

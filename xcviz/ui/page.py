@@ -12,10 +12,10 @@ import panel as pn
 from bokeh.settings import settings as bokeh_settings
 
 from xcviz.atlas import published
+from xcviz.base.variables import VERSION
 from xcviz.figures.catalog import VIEWS
 from xcviz.figures.links import from_query, to_query
 from xcviz.figures.selection import Selection
-from xcviz.radial.variables import VERSION
 from xcviz.ui.components import Address, asset, block, text, theme
 from xcviz.ui.controls import Bindings, deferred, row, wrapping
 from xcviz.ui.downloads import downloads

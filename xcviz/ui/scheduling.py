@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import panel as pn
 from panel.io.state import set_curdoc
 
-from xcviz.radial.threads import shared_queue
+from xcviz.base.threads import shared_queue
 
 Callback = Callable[[], object]
 

@@ -7,9 +7,9 @@ import panel as pn
 
 from xcviz.atlas import library
 from xcviz.atlas.step import last_step
+from xcviz.base.elements import symbol
 from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.selection import Selection
-from xcviz.radial.elements import symbol
 from xcviz.ui.components import block, text
 from xcviz.ui.controls import Bindings, widget, wrapping
 from xcviz.ui.inputs import CHIPS, choices, decade_slider

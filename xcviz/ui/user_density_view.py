@@ -5,10 +5,10 @@ from functools import partial
 from typing import Any
 
 from xcviz.api import invert_density, read_potential
+from xcviz.base.elements import SYMBOLS
 from xcviz.drawing.text import to_html
 from xcviz.figures.selection import Selection
 from xcviz.inversion.methods import FINITE_ELEMENT, SLATER_RKS
-from xcviz.radial.elements import SYMBOLS
 from xcviz.ui.cards import FRAME
 from xcviz.ui.components import Uploader, block, text
 from xcviz.ui.controls import widget, wrapping

@@ -10,11 +10,12 @@ from typing import Any
 import panel as pn
 
 from xcviz.atlas import library
+from xcviz.base.elements import symbol
 from xcviz.drawing.chart import Picture
-from xcviz.figures import catalog, ranking
+from xcviz.figures import catalog
 from xcviz.figures.declaration import Row
 from xcviz.figures.selection import Selection
-from xcviz.radial.elements import symbol
+from xcviz.figures.views import ranking
 from xcviz.ui.cards import Card, make_card
 from xcviz.ui.components import block, text
 from xcviz.ui.controls import Bindings, deferred, wrapping

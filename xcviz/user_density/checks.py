@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xcviz.base.arrays import Array
+from xcviz.base.elements import symbol
 from xcviz.inversion.species import Species
-from xcviz.radial.elements import symbol
-from xcviz.radial.grid import Array
 from xcviz.radial.shells import Configuration, ensemble_configuration, interval
-from xcviz.user_density.decay import Tail
 from xcviz.user_density.evidence import Evidence, Ionization, Report
 from xcviz.user_density.nucleus import Nucleus
 from xcviz.user_density.options import Options, written
+from xcviz.user_density.tables.decay import Tail
 
 _EXACT_NORM = 1e-4  # relative; any table's own quadrature leaves this much
 _FAULTY_NORM = 0.02  # beyond this the count is another one, and not an error of the table

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, field
 from functools import cache
 
+from xcviz.base.arrays import Array
 from xcviz.inversion.species import OtherSpin
-from xcviz.radial.grid import Array, Grid
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Configuration
 from xcviz.user_density.nucleus import Nucleus
 

@@ -8,9 +8,10 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from xcviz.atlas import library
+from xcviz.base.arrays import Array
 from xcviz.functionals.kinds import find_functional
 from xcviz.functionals.kohn_sham import solve_atom
-from xcviz.radial.grid import TINY, Array, Grid, atomic_grid
+from xcviz.radial.grid import TINY, Grid, atomic_grid
 from xcviz.radial.shells import ground_configuration
 from xcviz.user_density.readers.upload import Upload
 

@@ -6,6 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
+from xcviz.base.arrays import Array, Device
+from xcviz.base.elements import symbol
+from xcviz.base.lazy import cached_property
 from xcviz.inversion import uncertainty
 from xcviz.inversion.batches import Batch, assemble
 from xcviz.inversion.ensemble import Ensemble, Solution
@@ -14,16 +17,12 @@ from xcviz.inversion.methods import FINITE_ELEMENT, METHOD_VERSION, ORBITAL_AVER
 from xcviz.inversion.observables import kohn_sham_system, spectrum
 from xcviz.inversion.species import OtherSpin
 from xcviz.inversion.split import Channel, Parts, split
-from xcviz.radial.arrays import Device
-from xcviz.radial.elements import symbol
-from xcviz.radial.grid import Array
-from xcviz.radial.lazy import cached_property
 from xcviz.radial.shells import SPINS, Shell
 from xcviz.user_density import levels
 from xcviz.user_density.checks import Checked, check, check_norm, check_occupations
 from xcviz.user_density.evidence import Evidence, Report
 from xcviz.user_density.options import Options, written
-from xcviz.user_density.table_method import hartree_fock_distance, with_table_method
+from xcviz.user_density.tables.table_method import hartree_fock_distance, with_table_method
 
 # A band wider than this, in hartree plus a part of v_xc, hides the features that people look for.
 _WIDE_BAND = (0.02, 0.05)

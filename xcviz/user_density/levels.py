@@ -4,10 +4,10 @@ from itertools import permutations
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.observables import LEVELS, spectrum
 from xcviz.inversion.species import rough_exchange
-from xcviz.radial.grid import Array
 from xcviz.radial.shells import Configuration, Shell
 
 # A shell this little below the highest level still shapes the tail where tables end.

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from xcviz.base.arrays import Array
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kohn_sham import solve_atom
-from xcviz.radial.grid import Array, Grid
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Configuration, Shell, spin_configurations
 from xcviz.radial.splines import orbital_elements
 from xcviz.wavefunction.hartree_fock import Bases, hartree_fock

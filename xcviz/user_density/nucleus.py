@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy.constants import fine_structure
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 
 # Radii are in units of 1 / Z. Out to `_TESTED`, the slope of ln rho over -2 Z may differ from 1
 # by the first figure (a GGA's does, by 0.03), and by the second more for each unit of radius.

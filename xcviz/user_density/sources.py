@@ -9,21 +9,21 @@ import numpy as np
 import xarray as xr
 
 from xcviz.atlas.requests import check_lambda, single
+from xcviz.base.arrays import Device
+from xcviz.base.elements import symbol
+from xcviz.base.threads import one_blas_thread
 from xcviz.inversion.methods import SLATER_RKS, Extras
-from xcviz.radial.arrays import Device
-from xcviz.radial.elements import symbol
-from xcviz.radial.threads import one_blas_thread
 from xcviz.storage.names import file_name
 from xcviz.user_density import inversion, readers
 from xcviz.user_density.evidence import Evidence, Report
-from xcviz.user_density.from_gaussians import from_gaussians
-from xcviz.user_density.from_table import from_table, spin_from_table
-from xcviz.user_density.gaussians import GaussianAtom
+from xcviz.user_density.gaussians.basis import GaussianAtom
+from xcviz.user_density.gaussians.from_gaussians import from_gaussians
 from xcviz.user_density.inversion import Inverted
 from xcviz.user_density.options import Options
 from xcviz.user_density.readers.table import Table
 from xcviz.user_density.readers.upload import Upload
 from xcviz.user_density.spins import examine_spins
+from xcviz.user_density.tables.from_table import from_table, spin_from_table
 
 
 def _evidence(

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from xcviz.base.arrays import Device
 from xcviz.inversion.species import OtherSpin
-from xcviz.radial.arrays import Device
 from xcviz.radial.shells import SPINS, Configuration, spin_configurations
 from xcviz.user_density import inversion
 from xcviz.user_density.checks import check_norm, check_occupations

@@ -1,1 +1,1 @@
-"""Integrals, SCF and heat-bath CI: one ion in, its reference out."""
+"""Integrals, Hartree-Fock and heat-bath CI: one ion in, its reference out."""

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xcviz.radial.elements import species_name
-from xcviz.radial.grid import Array
-from xcviz.radial.lazy import cached_property
+from xcviz.base.arrays import Array
+from xcviz.base.elements import species_name
+from xcviz.base.lazy import cached_property
 from xcviz.radial.shells import hund_determinant
 from xcviz.radial.slater import RadialBasis
 from xcviz.wavefunction.densities import DensityMatrices, one_body_fields, two_body_fields

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import zeta
 
-from xcviz.radial.grid import Array, atomic_grid
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import ground_configuration
 from xcviz.radial.slater import RadialBasis, slater_basis
 from xcviz.wavefunction.mean_field import MeanField, mean_field

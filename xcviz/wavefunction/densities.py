@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcviz.radial.grid import Array, times_coulomb_kernel
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import times_coulomb_kernel
 from xcviz.radial.slater import RadialBasis
 
 

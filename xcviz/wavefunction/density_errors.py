@@ -6,7 +6,8 @@ Each error is a change of the density, of the size of one error bar. They count 
 import numpy as np
 from scipy.special import expit
 
-from xcviz.radial.grid import TINY, Array, Grid
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import TINY, Grid
 from xcviz.radial.shells import ground_configuration
 from xcviz.wavefunction.extrapolation import (
     RESIZED_SETS,

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcviz.radial.grid import TINY, Array, Grid, smooth_step
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import TINY, Grid, smooth_step
 from xcviz.wavefunction.density_errors import ROWS, UNCERTAIN_PART, density_errors
 from xcviz.wavefunction.extrapolation import Reference, extrapolated_parts
 

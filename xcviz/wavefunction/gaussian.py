@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xcviz.radial.elements import symbol
+from xcviz.base.elements import symbol
 from xcviz.radial.shells import ground_configuration, hund_determinant
 from xcviz.wavefunction.heat_bath import HeatBath
 from xcviz.wavefunction.pairs import from_integrals

@@ -17,9 +17,10 @@ from itertools import product
 
 import numpy as np
 
-from xcviz.radial.elements import species_name
-from xcviz.radial.grid import Array, Grid
-from xcviz.radial.mixing import Mixer
+from xcviz.base.arrays import Array
+from xcviz.base.elements import species_name
+from xcviz.base.mixing import Mixer
+from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Configuration, Shell, hund_occupations, spin_configurations
 from xcviz.wavefunction.angular import gaunt
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
+from xcviz.base.davidson import SUBSPACE, lowest_eigenpair
 from xcviz.wavefunction import groups, selection
 from xcviz.wavefunction.compiled import kernel
-from xcviz.wavefunction.davidson import SUBSPACE, lowest_eigenpair
 from xcviz.wavefunction.pairs import PairHamiltonian, pair_energies, to_dense
 
 # Terms this far below the threshold still enter a candidate's sum, or the second-order energy.

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcviz.radial.grid import Array, coulomb_kernel
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import coulomb_kernel
 from xcviz.radial.slater import RadialBasis
 from xcviz.wavefunction.angular import gaunt, multipoles
 from xcviz.wavefunction.compiled import kernel

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcviz.radial.elements import symbol
+from xcviz.base.elements import symbol
 from xcviz.radial.shells import Configuration, ground_configuration
 from xcviz.radial.slater import RadialBasis
 from xcviz.wavefunction import basis as bases

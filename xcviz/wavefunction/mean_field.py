@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import null_space
 
-from xcviz.radial.grid import Array, coulomb_kernel
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import coulomb_kernel
 from xcviz.radial.shells import Configuration
 from xcviz.radial.slater import RadialBasis
 from xcviz.wavefunction.angular import multipoles, wigner_3j

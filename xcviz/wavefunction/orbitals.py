@@ -16,8 +16,9 @@ import numpy as np
 from scipy.linalg import expm, expm_frechet
 from scipy.optimize import minimize
 
-from xcviz.radial.grid import Array, Grid
-from xcviz.radial.lazy import cached_property
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import cached_property
+from xcviz.radial.grid import Grid
 from xcviz.radial.slater import RadialBasis
 from xcviz.wavefunction.densities import DensityMatrices
 from xcviz.wavefunction.mean_field import MeanField

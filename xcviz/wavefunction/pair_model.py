@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcviz.radial.grid import Array, coulomb_kernel
+from xcviz.base.arrays import Array
+from xcviz.radial.grid import coulomb_kernel
 from xcviz.radial.shells import Shell, hund_determinant
 from xcviz.radial.slater import RadialBasis
 from xcviz.wavefunction.angular import gaunt, multipoles

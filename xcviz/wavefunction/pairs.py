@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 from xcviz.wavefunction.compiled import kernel
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcviz.radial.elements import symbol
+from xcviz.base.elements import symbol
+from xcviz.base.variables import labelled
 from xcviz.radial.shells import LETTERS, Configuration, minority_hole
 from xcviz.radial.slater import RadialBasis
-from xcviz.radial.variables import labelled
 from xcviz.wavefunction import basis
 from xcviz.wavefunction.atomic_ci import AtomicCI, Wavefunction, one_electron
 from xcviz.wavefunction.extrapolation import (

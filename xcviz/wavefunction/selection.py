@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 from xcviz.wavefunction.compiled import kernel
 from xcviz.wavefunction.pairs import PairLayout
 

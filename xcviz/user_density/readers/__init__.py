@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xcviz.user_density.gaussians import GaussianAtom
+from xcviz.user_density.gaussians.basis import GaussianAtom
 from xcviz.user_density.readers import (
     excel,
     fchk,

@@ -8,7 +8,7 @@ from math import nan
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 from xcviz.user_density.readers.table import (
     LONGEST_CELL,
     MOST_CELLS,

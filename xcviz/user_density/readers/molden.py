@@ -12,21 +12,23 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from xcviz.radial.elements import SYMBOLS
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
+from xcviz.base.elements import SYMBOLS
 from xcviz.radial.shells import LETTERS
-from xcviz.user_density import gaussians
-from xcviz.user_density.gaussians import (
+from xcviz.user_density.gaussians.basis import (
     MOST_FUNCTIONS,
+    OCCUPIED,
     Basis,
     Contraction,
     GaussianAtom,
+    cartesian,
     monomial_size,
+    primitive_norm,
+    pure,
 )
 from xcviz.user_density.readers.orbitals import (
     BOTH,
     DOWN,
-    OCCUPIED,
     UP,
     Orbitals,
     from_orbitals,
@@ -195,21 +197,21 @@ def _dialects(sections: Sections) -> Iterator[_Dialect]:
     flagged |= {3} if "7f" in flags or ("5d" in flags and "10f" not in flags) else set()
     flagged |= {4} if "9g" in flags else set()
     purities = dict.fromkeys(map(frozenset, (flagged, (2, 3, 4), ())))
-    for pure, raw, normalise in product(purities, (False, True), (True, False)):
-        for cartesian in _CARTESIAN_SIZES if len(pure) < 3 else [""]:
-            yield _Dialect(pure, raw, normalise, cartesian)
+    for spherical, raw, normalise in product(purities, (False, True), (True, False)):
+        for program in _CARTESIAN_SIZES if len(spherical) < 3 else [""]:
+            yield _Dialect(spherical, raw, normalise, program)
 
 
 def _basis(shells: list[_Shell], dialect: _Dialect) -> Basis:
     contractions = []
     for angular, exponents, coefficients in shells:
         if angular in dialect.pure or angular >= len(_MONOMIALS):
-            harmonics = gaussians.pure(angular)
+            harmonics = pure(angular)
         else:
             sizes = [_CARTESIAN_SIZES[dialect.cartesian](name) for name in _MONOMIALS[angular]]
-            harmonics = np.array(sizes)[:, None] * gaussians.cartesian(_MONOMIALS[angular])
+            harmonics = np.array(sizes)[:, None] * cartesian(_MONOMIALS[angular])
         if dialect.raw:
-            coefficients = coefficients / gaussians.primitive_norm(angular, np.abs(exponents))
+            coefficients = coefficients / primitive_norm(angular, np.abs(exponents))
         contractions.append(Contraction(angular, exponents, coefficients, harmonics))
     if not dialect.normalise:
         return Basis(contractions)

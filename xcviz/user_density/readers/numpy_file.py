@@ -6,7 +6,7 @@ from typing import IO
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 from xcviz.user_density.readers import archive
 from xcviz.user_density.readers.table import MOST_COLUMNS, Table, from_array, from_columns
 from xcviz.user_density.readers.upload import Upload, check_size

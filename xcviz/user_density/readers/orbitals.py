@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xcviz.radial.elements import nuclear_charge
-from xcviz.radial.grid import Array
-from xcviz.user_density.gaussians import Basis, GaussianAtom
+from xcviz.base.arrays import Array
+from xcviz.base.elements import nuclear_charge
+from xcviz.user_density.gaussians.basis import OCCUPIED, Basis, GaussianAtom
 
 UP, DOWN, BOTH = range(3)
-# An orbital with fewer electrons than this is filled only by smearing or by correlation.
-OCCUPIED = 0.05
 _WHOLE = 1e-4  # how closely a file's occupation must meet a whole number
 
 

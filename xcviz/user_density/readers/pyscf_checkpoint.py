@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from xcviz.radial.grid import Array
-from xcviz.user_density.gaussians import Basis, Contraction, GaussianAtom, primitive_norm
+from xcviz.base.arrays import Array
+from xcviz.user_density.gaussians.basis import Basis, Contraction, GaussianAtom, primitive_norm
 from xcviz.user_density.readers import pyscf_object
 from xcviz.user_density.readers.orbitals import from_orbitals, require_bare_atom
 from xcviz.user_density.readers.upload import Upload, check_size

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from xcviz.base.arrays import Array
+from xcviz.base.elements import nuclear_charge
 from xcviz.functionals.kinds import find_functional
-from xcviz.radial.elements import nuclear_charge
-from xcviz.radial.grid import Array
-from xcviz.user_density import gaussians
-from xcviz.user_density.gaussians import HARTREE_FOCK, Basis, Contraction, GaussianAtom
-from xcviz.user_density.readers.orbitals import (
-    BOTH,
-    DOWN,
+from xcviz.user_density.gaussians.basis import (
+    HARTREE_FOCK,
     OCCUPIED,
-    UP,
-    Orbitals,
-    require_bare_atom,
+    Basis,
+    Contraction,
+    GaussianAtom,
+    cartesian,
+    monomial_size,
+    pure,
 )
+from xcviz.user_density.readers.orbitals import BOTH, DOWN, UP, Orbitals, require_bare_atom
 
 
 def is_pyscf(source: Any) -> bool:
@@ -29,13 +30,13 @@ def is_pyscf(source: Any) -> bool:
 def harmonics(angular: int, is_cartesian: bool) -> Array:
     """From d on, PySCF's Cartesian functions are bare monomials, and its m run from -l to l."""
     if angular == 0 or (angular > 1 and not is_cartesian):
-        return gaussians.pure(angular)[[2 * abs(m) - (m > 0) for m in range(-angular, angular + 1)]]
+        return pure(angular)[[2 * abs(m) - (m > 0) for m in range(-angular, angular + 1)]]
     names = ["".join(axes) for axes in combinations_with_replacement("xyz", angular)]
     if angular == 1:
-        return gaussians.cartesian(names)
-    sphere = np.sqrt(4 * np.pi) / gaussians.monomial_size("x" * (angular + 1))
-    sizes = np.array([[sphere * gaussians.monomial_size(name)] for name in names])
-    return sizes * gaussians.cartesian(names)
+        return cartesian(names)
+    sphere = np.sqrt(4 * np.pi) / monomial_size("x" * (angular + 1))
+    sizes = np.array([[sphere * monomial_size(name)] for name in names])
+    return sizes * cartesian(names)
 
 
 def basis_of(molecule: Any) -> Basis:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xcviz.radial.grid import Array
+from xcviz.base.arrays import Array
 
 MOST_ROWS = 1_000_000
 MOST_COLUMNS = 200

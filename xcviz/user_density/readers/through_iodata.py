@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from xcviz.radial.elements import symbol
-from xcviz.radial.grid import Array
-from xcviz.user_density import gaussians
-from xcviz.user_density.gaussians import Basis, Contraction, GaussianAtom
+from xcviz.base.arrays import Array
+from xcviz.base.elements import symbol
+from xcviz.user_density.gaussians.basis import Basis, Contraction, GaussianAtom, cartesian, pure
 from xcviz.user_density.readers import pyscf_object
 from xcviz.user_density.readers.orbitals import (
     BOTH,
@@ -73,9 +72,9 @@ def _harmonics(angular: int, shape: str, names: Sequence[str]) -> Any:
     signs = np.array([[-1.0 if name.startswith("-") else 1.0] for name in names])
     names = [name.lstrip("-") for name in names]
     if shape == "c":
-        return signs * gaussians.cartesian([name.strip("1") for name in names])
+        return signs * cartesian([name.strip("1") for name in names])
     places = [max(2 * int(name[1:]) - (name[0] == "c"), 0) for name in names]
-    return signs * gaussians.pure(angular)[places]
+    return signs * pure(angular)[places]
 
 
 def to_atom(data: Any, kind: str, spins: Array | None = None) -> GaussianAtom:

@@ -8,7 +8,7 @@ import re
 
 import numpy as np
 
-from xcviz.user_density.gaussians import MOST_FUNCTIONS, GaussianAtom
+from xcviz.user_density.gaussians.basis import MOST_FUNCTIONS, GaussianAtom
 from xcviz.user_density.readers import through_iodata
 from xcviz.user_density.readers.orbitals import BOTH, DOWN, UP, require_bare_atom
 from xcviz.user_density.readers.upload import Upload, decode_wavefunction

@@ -2,7 +2,7 @@
 
 import re
 
-from xcviz.user_density.gaussians import GaussianAtom
+from xcviz.user_density.gaussians.basis import GaussianAtom
 from xcviz.user_density.readers import through_iodata
 from xcviz.user_density.readers.upload import Upload, decode_wavefunction
 

@@ -1,0 +1,135 @@
+from dataclasses import replace
+
+import array_api_strict as strict
+import numpy as np
+import pytest
+
+import xcviz
+from xcviz.atlas import library
+from xcviz.base.arrays import CPU, Device, find_gpu
+from xcviz.cli import main
+from xcviz.inversion import finite_element, newton
+from xcviz.inversion.methods import METHODS
+from xcviz.jobs import devices
+
+HOST = strict.Device("CPU_DEVICE")
+STRICT = Device(
+    "strict",
+    strict,
+    strict.Device("device1"),
+    lambda array: np.from_dlpack(array.to_device(HOST)).copy(),
+)
+HAS_GPU = isinstance(find_gpu(), Device)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "device", [STRICT, pytest.param("gpu", marks=pytest.mark.skipif(not HAS_GPU, reason="no GPU"))]
+)
+def test_kernels_give_numpys_results_on_another_device(method, device):
+    counts = [1.5, 2.1, 4.3, 4.9, 6]
+    there, here = (xcviz.invert("C", counts, method, device=one) for one in (device, "cpu"))
+    assert there.device != here.device
+    for name in ("v_xc", "eigenvalue", "rho_ks", "v_xc_uncertainty"):
+        np.testing.assert_allclose(there[name], here[name], atol=2e-5)
+
+
+def test_the_inner_loop_transfers_only_its_convergence_test(monkeypatch):
+    transfers, evaluations, kind = [], [], type(strict.asarray(0))
+    for name in ("__bool__", "__float__", "__int__", "to_device"):
+        original = getattr(kind, name)
+        monkeypatch.setattr(
+            kind,
+            name,
+            lambda *args, name=name, original=original: transfers.append(name) or original(*args),
+        )
+    ensemble = library.open_atom("B").ensemble(5, np.array([0.2, 0.9]))
+    problem = finite_element._Problem(ensemble, STRICT)
+    start = STRICT.put(np.zeros((2, len(problem.basis.values))))
+    newton.newton(
+        STRICT,
+        lambda trial: evaluations.append(1) or finite_element._Point(problem, trial),
+        start,
+        50,
+    )
+    assert len(evaluations) > 2 and transfers == ["__bool__"] * len(evaluations)
+
+
+@pytest.mark.skipif(HAS_GPU, reason="a GPU is present")
+def test_without_a_gpu_auto_falls_back_and_gpu_explains(recwarn):
+    assert xcviz.invert("He", device="auto").device == "cpu" and not recwarn
+    with pytest.raises(RuntimeError, match="CuPy"):
+        xcviz.invert("He", device="gpu")
+
+
+@pytest.fixture
+def pretend_gpu(monkeypatch, tmp_path):
+    """NumPy under another name, with a clock that the test sets and a count of its batches."""
+    monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
+    monkeypatch.setattr(devices, "CHUNK", 2)
+    timed = devices._timed_batch
+    batches = []
+
+    def install(seconds, fetch=np.asarray):
+        def with_set_time(device):
+            batches.append(device.name)
+            return timed(device)[0], 1.0 if device is CPU else seconds
+
+        monkeypatch.setattr(devices, "_timed_batch", with_set_time)
+        gpu = replace(CPU, name="gpu", fetch=fetch, model="a mock")
+        monkeypatch.setattr(devices, "find_gpu", lambda: gpu)
+        new_process()
+        return batches
+
+    def new_process():
+        monkeypatch.setattr(devices, "_better_device", devices._better_device.__wrapped__)
+
+    return install
+
+
+def inexact(array):
+    return array * (1 + 1e-3) if array.dtype.kind == "f" else array
+
+
+def broken(_):
+    raise RuntimeError("out of memory")
+
+
+@pytest.mark.parametrize(
+    ("seconds", "fetch", "chosen"),
+    [(0.5, np.asarray, "gpu"), (2, np.asarray, "cpu"), (0.5, inexact, "cpu"), (0.5, broken, "cpu")],
+)
+def test_auto_takes_a_gpu_only_if_it_is_right_and_faster(pretend_gpu, seconds, fetch, chosen):
+    pretend_gpu(seconds, fetch)
+    assert xcviz.invert("He").device == chosen
+
+
+def test_a_named_device_never_gets_anothers_cached_result(tmp_path, monkeypatch):
+    monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
+    assert xcviz.aufbau("H", device=STRICT).device == "strict"
+    assert xcviz.aufbau("H").device == "strict"
+    assert xcviz.aufbau("H", device="cpu").device == "cpu"
+
+
+def test_the_verdict_outlives_the_process(pretend_gpu):
+    batches = pretend_gpu(0.5)
+    assert [devices.select_device("auto").name for _ in range(3)] == ["gpu"] * 3
+    assert batches == ["cpu", "gpu"]
+
+
+def test_the_environment_overrides_auto_alone(pretend_gpu, monkeypatch):
+    batches = pretend_gpu(2)
+    monkeypatch.setenv("XCVIZ_DEVICE", "GPU")
+    assert [devices.select_device(name).name for name in ("auto", "cpu")] == ["gpu", "cpu"]
+    assert not batches
+    monkeypatch.setenv("XCVIZ_DEVICE", "tpu")
+    with pytest.raises(ValueError, match="XCVIZ_DEVICE 'tpu'"):
+        xcviz.invert("He")
+
+
+def test_validate_prints_the_agreement_and_both_times(pretend_gpu, capsys):
+    pretend_gpu(2)
+    assert main(["validate", "He", "--basis", "extended", "--device", "gpu"]) == 0
+    printed = capsys.readouterr().out
+    assert "differs by 0.0e+00 Ha" in printed and "GPU 2.000 s, CPU 1.000 s" in printed
+    assert "will use the CPU" in printed

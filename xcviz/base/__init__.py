@@ -1,0 +1,1 @@
+"""What knows no geometry: arrays and devices, threads, units, elements, names, and solvers."""

@@ -1,0 +1,1 @@
+"""The figures of the dashboard, one file a view."""

@@ -1,0 +1,178 @@
+"""The Accuracy view: exact conditions, the paper's tables beside ours, and the round trip."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xcviz import api
+from xcviz.atlas import published, references
+from xcviz.base.elements import element_name
+from xcviz.drawing.chart import INK, Axis, Chart, Series, Table
+from xcviz.drawing.text import scientific, typeset
+from xcviz.figures import common, sources
+from xcviz.figures.declaration import PATH, POINT, Figure, Row, View
+from xcviz.figures.selection import Selection
+from xcviz.figures.tables import atom_table, energy_column, number_column, scalars
+from xcviz.inversion.methods import ORBITAL_AVERAGED
+from xcviz.storage import netcdf
+
+_PAPER = f" Paper: {published.SOURCE}."
+
+
+def virial_table(selection: Selection) -> Table:
+    atoms = [sources.inversion(atom) for atom in sources.each_atom(selection)]
+    virial = scalars(atoms, "virial")
+    expected = scalars(atoms, "E_xc") + scalars(atoms, "T_c")
+    paper = np.array([published.VIRIAL.get(atom.element, (np.nan, np.nan)) for atom in atoms])
+    caption = typeset(r"The exact potential has $t_\mathrm{xc} = E_\mathrm{xc} + T_\mathrm{c}$. ")
+    caption += f"Ours: {common.METHOD_NAMES[selection.method]}, {selection.basis} basis."
+    if selection.basis == "extended":
+        caption += typeset(
+            " Energies are our best estimates, with $T = -E$, so the gap tests the inversion alone."
+        )
+    columns = [
+        energy_column("E_xc", typeset(r"$E_\mathrm{xc}$"), scalars(atoms, "E_xc")),
+        energy_column("E_xc_uncertainty", "±", scalars(atoms, "E_xc_uncertainty")),
+        energy_column("T_c", typeset(r"$T_\mathrm{c}$"), scalars(atoms, "T_c")),
+        energy_column("T_c_uncertainty", "±", scalars(atoms, "T_c_uncertainty")),
+        energy_column("t_xc", typeset(r"$t_\mathrm{xc}$"), virial),
+        energy_column("E_xc_plus_T_c", typeset(r"$E_\mathrm{xc} + T_\mathrm{c}$"), expected),
+        energy_column("gap", "gap", virial - expected, ".1e"),
+        energy_column("paper_t_xc", typeset(r"paper $t_\mathrm{xc}$"), paper[:, 0], ".4f"),
+        energy_column("paper_gap", "paper gap", paper[:, 0] - paper[:, 1], ".4f"),
+    ]
+    return atom_table("Virial relation", caption + _PAPER, atoms, columns)
+
+
+def path_table(selection: Selection) -> Table:
+    as_paper = Selection().changed(method=ORBITAL_AVERAGED, basis="standard")
+    asked = selection.only or published.PAPER_CHARGES
+    charges = tuple(charge for charge in asked if charge in published.PAPER_CHARGES)
+    atoms = sources.each_atom(replace(as_paper, only=charges or (2,)))
+    paths = [sources.path(atom) for atom in atoms]
+    fitted = [path.density_error.values[path.electrons.values > 1] for path in paths]
+    residuals = [path.residual.max() for path in paths]
+    closures = [abs(path.E_xc_path / path.E_xc[-1] - 1) for path in paths]
+    paper = np.array([published.COMPARISON[path.element] for path in paths])
+    columns = [
+        number_column("least_L1", typeset("least $L_1$"), map(min, fitted)),
+        number_column("largest_L1", typeset("largest $L_1$"), map(max, fitted)),
+        number_column("paper_largest_L1", "paper", paper[:, 0]),
+        energy_column("largest_residual", typeset("largest $|R|$"), residuals, ".6f"),
+        energy_column("paper_largest_residual", "paper", paper[:, 1], ".6f"),
+        number_column("path_error", typeset(r"$|\Delta E_\mathrm{xc} / E_\mathrm{xc}|$"), closures),
+        number_column("paper_path_error", "paper", paper[:, 2]),
+    ]
+    caption = typeset(
+        r"Orbital averaged, standard basis, the paper's $\lambda$. The paper does not "
+        r"state its norm of $R$, so the two residuals are not comparable."
+    )
+    return atom_table("Along the whole path", caption + _PAPER, paths, columns)
+
+
+def basis_table(_: Selection) -> Table:
+    charges = np.array(published.PAPER_CHARGES)
+    standard = [api.reference(charge, basis="standard") for charge in charges]
+    extended = [api.reference(charge, basis="extended") for charge in charges]
+    gaussian = netcdf.read(references.SHIPPED / references.BASIS_TABLE).energy.sel(Z=charges).values
+    difference = (scalars(standard, "energy") - gaussian) / charges
+    paper = [published.BASIS[atom.element] / 1e3 for atom in standard]
+    columns = [
+        energy_column("gaussian", "cc-pCVTZ", gaussian),
+        energy_column("standard", "standard", scalars(standard, "energy")),
+        energy_column("difference", typeset(r"$\Delta E$"), difference, ".6f"),
+        energy_column("paper_difference", typeset(r"paper $\Delta E$"), paper, ".6f"),
+        energy_column("extended", "extended", scalars(extended, "energy")),
+        energy_column("estimate", "our best estimate", scalars(extended, "energy_estimate")),
+    ]
+    caption = typeset(
+        r"Variational, from one solver. $\Delta E$ is standard minus cc-pCVTZ (cc-pVTZ "
+        r"for He), per electron."
+    )
+    return atom_table("CI energies by basis", caption + _PAPER, standard, columns)
+
+
+def density_difference(selection: Selection) -> Chart:
+    atoms = sources.inversions(selection)
+    several = len(atoms) > 1
+    series = [
+        Series(
+            atom.element if several else "difference",
+            atom.r.values,
+            atom.rho.values - atom.rho_ks.values,
+            common.atom_colour(atom.Z),
+            legend=several,
+        )
+        for atom in atoms
+    ]
+    return Chart(
+        f"What the orbitals miss in {common.species(*atoms)}",
+        common.radius(max(atom.Z for atom in atoms), selection.log),
+        Axis("density_difference", typeset(r"$\rho_\mathrm{CI} - \rho_\mathrm{KS}$"), length=-3),
+        series,
+        f"For {common.species(atoms[0])}, its absolute value integrates to "
+        f"{scientific(float(atoms[0].density_error), 2)} per electron.",
+        provenance=common.provenance(atoms[0]),
+    )
+
+
+def round_trip(selection: Selection) -> Chart:
+    trip = sources.functional_round_trip(selection)
+    r = trip.r.values
+    styles = ((common.atom_colour(selection.charge), "solid"), (common.OCHRE, "dashed"))
+    series = []
+    for method, (colour, dash) in zip(trip.inversion.values, styles, strict=True):
+        inverted = trip.sel(inversion=method)
+        label = common.METHOD_NAMES[method] + ("" if inverted.converged else " (not converged)")
+        curve = Series(label, r, inverted.v_xc_inverted.values, colour, dash=dash, width=2.5)
+        series.append(replace(curve, resolved=float(inverted.r_resolved)))
+    derivative = np.where(trip.rho.values > common.FAINTEST_DENSITY, trip.v_xc.values, np.nan)
+    series.append(Series(f"{trip.functional} derivative", r, derivative, INK, width=1.2))
+    depth = float(np.interp(0.06 / selection.charge, r, trip.v_xc.values))
+    return Chart(
+        f"Round trip for {element_name(selection.charge)}",
+        common.radius(selection.charge, selection.log),
+        replace(common.V_XC, limits=(1.25 * depth, -0.08 * depth)),
+        series,
+        "Inverting the functional's own density must return its derivative; a GGA's "
+        f"diverges at the nucleus. {common.UNRESOLVED}",
+        provenance=common.provenance(trip),
+    )
+
+
+VIEW = View(
+    "accuracy",
+    "Accuracy",
+    "Exact conditions that every potential here must meet, and the paper's tables beside ours.",
+    [
+        Row(
+            Figure(
+                "virial-table",
+                virial_table,
+                PATH,
+                "table",
+                slow=True,
+                link="atom",
+                spans="atoms",
+            )
+        ),
+        Row(
+            Figure("density-difference", density_difference, (*POINT, "other_atoms")),
+            Figure("round-trip", round_trip, ("atom", "lam", "functional", "scale"), slow=True),
+            height=350,
+        ),
+        Row(
+            Figure(
+                "path-table",
+                path_table,
+                ("atom",),
+                "table",
+                slow=True,
+                link="atom",
+                spans="atoms",
+            )
+        ),
+        Row(Figure("basis-table", basis_table, ("atom",), "table", slow=True, link="atom")),
+    ],
+    method="Error bars",
+)

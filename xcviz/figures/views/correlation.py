@@ -1,0 +1,173 @@
+"""The Correlation view: exchange and correlation apart, beside the functional's."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xcviz.base.elements import element_name
+from xcviz.drawing.chart import INK, Axis, Chart, Series, Surface, Table
+from xcviz.drawing.text import signed, typeset
+from xcviz.figures import common, sources
+from xcviz.figures.declaration import Figure, Row, View
+from xcviz.figures.differences import differences
+from xcviz.figures.selection import Selection
+from xcviz.figures.tables import atom_table, energy_column, scalars
+from xcviz.inversion.batches import each_spin
+from xcviz.inversion.methods import Extras
+
+_AXES = {
+    "v_x": Axis("v_x", typeset(r"$v_\mathrm{x}$"), energy=1),
+    "v_c": Axis("v_c", typeset(r"$v_\mathrm{c}$"), energy=1),
+}
+_WORDS = {"v_x": "Exchange", "v_c": "Correlation"}
+
+
+def _functional(selection: Selection, electrons: float | None = None) -> xr.Dataset:
+    return sources.functional(selection, electrons, Extras(split=True, spin=selection.spin))
+
+
+def _fitted_axis(name: str, exact: list[Series], charge: int) -> Axis:
+    """With room for the functional's curve, which may diverge at the nucleus."""
+    resolved = [
+        curve.y[(curve.x > common.innermost(charge)) & (curve.x <= curve.resolved)]
+        for curve in exact
+    ]
+    values = np.concatenate([[-0.01, 0.01], *resolved])
+    margin = (0.08 if name == "v_x" else 0.3) * np.ptp(values)
+    return replace(_AXES[name], limits=(values.min() - margin, values.max() + margin))
+
+
+def _caption(functional: xr.Dataset, name: str) -> str:
+    if name not in functional:
+        return f"{functional.functional} does not keep exchange and correlation apart."
+    notes = common.functional_notes([functional])
+    return notes or f"The band is the uncertainty. {common.UNRESOLVED}"
+
+
+def potential(name: str, selection: Selection) -> Chart:
+    result = sources.parts(selection)
+    functional = _functional(selection)
+    exact = common.spin_series(result, "exact", name, width=2.5)
+    return Chart(
+        f"{_WORDS[name]} potential of {common.species(result)}",
+        common.radius(selection.charge, selection.log),
+        _fitted_axis(name, exact, selection.charge),
+        [*exact, *common.functional_series([functional], result, name)],
+        _caption(functional, name),
+        provenance=common.provenance(result),
+    )
+
+
+def difference(name: str, selection: Selection) -> Chart:
+    result = sources.parts(selection)
+    functional = _functional(selection)
+    others = common.functional_series([functional], result, name)
+    y = Axis(f"{name}_difference", "error of " + _AXES[name].symbol, energy=1)
+    title = f"{_WORDS[name]}: functional − exact"
+    return differences(title, y, result, name, others, selection.log)
+
+
+def surface(selection: Selection) -> Surface:
+    """With two spins, that of spin up."""
+    rows, point = (
+        next(iter(each_spin(result).values()))
+        for result in (sources.split_path(selection), sources.parts(selection))
+    )
+    r = rows.r.values
+    resolved = rows.v_c.values[
+        (r > common.innermost(rows.Z)) & (r <= rows.r_resolved.values[:, None])
+    ]
+    limits = (min(resolved.min(), -0.01), max(resolved.max(), 0.01))
+    return Surface(
+        typeset(r"$v_\mathrm{c}(r, N)$ of ") + element_name(rows.Z) + ", spin up" * selection.spin,
+        common.radius(rows.Z, selection.log, far=common.SURFACE_EXTENT),
+        replace(_AXES["v_c"], limits=limits),
+        r,
+        rows.electrons.values,
+        rows.v_c.values,
+        spread=rows.v_c_uncertainty.values,
+        resolved=rows.r_resolved.values,
+        marker=(selection.electrons, point.v_c.values),
+        caption="One electron has no correlation. Grey where the density does not fix it.",
+        provenance=common.provenance(rows),
+    )
+
+
+def energy_density(selection: Selection) -> Chart:
+    path = sources.split_path(selection)
+    functional = _functional(selection, selection.neutral)
+    r = path.r.values
+    area = 4 * np.pi * r**2
+    series = [Series("exact", r, area * path.e_c.values, common.atom_colour(path.Z), width=2.5)]
+    caption = f"It integrates to {signed(float(path.E_c_path), '.5f')} Ha"
+    if "e_c" in functional:
+        series.append(
+            Series(functional.functional, r, area * functional.e_c.values, INK, width=1.2)
+        )
+        caption += f", and the functional's to {signed(float(functional.E_c), '.5f')} Ha"
+    return Chart(
+        f"Correlation energy density of {common.species(functional)}",
+        common.radius(selection.charge, selection.log),
+        Axis("4pi_r2_e_c", typeset(r"$4\pi r^2 e_\mathrm{c}$"), energy=1, length=-1),
+        series,
+        caption + ". Only the integrals need agree.",
+        provenance=common.provenance(path),
+    )
+
+
+def table(selection: Selection) -> Table:
+    atoms = [sources.parts(atom) for atom in sources.each_atom(selection)]
+    symbols = {
+        "E_x": typeset(r"$E_\mathrm{x}$"),
+        "E_c": typeset(r"$E_\mathrm{c}$"),
+        "T_c": typeset(r"$T_\mathrm{c}$"),
+    }
+    columns = []
+    for name, symbol in symbols.items():
+        uncertainty = f"{name}_uncertainty"
+        columns.append(energy_column(name, symbol, scalars(atoms, name)))
+        columns.append(energy_column(uncertainty, "±", scalars(atoms, uncertainty)))
+    caption = "Spin-polarised." if selection.spin else "Spin-restricted."
+    return atom_table("Exchange and correlation energies", caption, atoms, columns)
+
+
+_PATH = ("atom", "basis", "spin")
+_POINT = (*_PATH, "electrons", "scale", "functional")
+
+VIEW = View(
+    "correlation",
+    "Correlation",
+    typeset(
+        r"$v_\mathrm{x}$ is the exact exchange potential of the exact Kohn–Sham orbitals, and "
+        r"$v_\mathrm{c}$ is the rest of $v_\mathrm{xc}$. This view always uses finite elements."
+    ),
+    [
+        Row(
+            Figure("correlation", partial(potential, "v_c"), _POINT),
+            Figure("exchange", partial(potential, "v_x"), _POINT),
+            height=340,
+        ),
+        Row(
+            Figure("correlation-difference", partial(difference, "v_c"), _POINT),
+            Figure("exchange-difference", partial(difference, "v_x"), _POINT),
+            height=240,
+        ),
+        Row(
+            Figure(
+                "correlation-surface", surface, _POINT[:-1], "surface", slow=True, link="electrons"
+            ),
+            Figure(
+                "correlation-density", energy_density, (*_PATH, "scale", "functional"), slow=True
+            ),
+            height=400,
+        ),
+        Row(
+            Figure(
+                "correlation-table", table, _PATH, "table", slow=True, link="atom", spans="atoms"
+            )
+        ),
+    ],
+    method="Exchange and correlation",
+)

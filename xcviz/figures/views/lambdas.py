@@ -1,0 +1,126 @@
+"""The Lambda view: how the orbital fit depends on the weight of its kinetic energy."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from bokeh.palettes import Viridis256
+
+from xcviz.base.arrays import Array
+from xcviz.drawing.chart import INK, Axis, Chart, Series
+from xcviz.drawing.text import scientific, typeset
+from xcviz.figures import common, sources
+from xcviz.figures.declaration import Figure, Row, View
+from xcviz.figures.selection import Selection
+from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
+
+_LAMBDA = Axis("lam", typeset(r"$\lambda$ (a.u.)"), log=True)
+# The lambdas that are drawn, with their labels and their places in the colour map.
+_DRAWN = ((1e-6, "10⁻⁶", 70), (1e-5, "10⁻⁵", 118), (1e-4, "10⁻⁴", 166), (1e-3, "10⁻³", 215))
+
+
+def potentials(selection: Selection) -> Chart:
+    sweep = sources.sweep(selection)
+    chosen = sources.inversion(selection, method=ORBITAL_AVERAGED)
+    limit = sources.inversion(selection, method=FINITE_ELEMENT)
+    curves = [
+        *((sweep.sel(lam=lam), f"λ = {text}", Viridis256[at], 1.4) for lam, text, at in _DRAWN),
+        (chosen, "chosen λ", common.VERMILION, 2.5),
+        (limit, "finite element", INK, 1.4),
+    ]
+    series = [
+        common.potential_series(result, label, band=False, colour=colour, width=width)
+        for result, label, colour, width in curves
+    ]
+    series[-1] = replace(series[-1], dash="dashed")
+    return Chart(
+        f"Potential of {common.species(chosen)}, "
+        + typeset(r"$\lambda$ = ")
+        + scientific(selection.fit_lambda),
+        common.radius(selection.charge, selection.log),
+        common.potential_axis([limit]),
+        series,
+        typeset(r"A larger $\lambda$ gives up the tail sooner. ") + common.UNRESOLVED,
+        provenance=common.provenance(chosen),
+    )
+
+
+def near_nucleus(selection: Selection) -> Chart:
+    chart = potentials(selection)
+    return replace(
+        chart,
+        title="Near the nucleus",
+        x=replace(chart.x, log=False, limits=(0.0, 0.6 / selection.charge)),
+        y=common.V_XC,
+        caption=typeset(r"The bias at the nucleus vanishes only as $\lambda$ does."),
+    )
+
+
+def _against_lambda(
+    selection: Selection, title: str, y: Axis, measure: Callable[[xr.Dataset], Array]
+) -> Chart:
+    sweep = sources.sweep(selection)
+    chosen = sources.inversion(selection, method=ORBITAL_AVERAGED)
+
+    def points(label: str, result: xr.Dataset, colour: str, width: float) -> Series:
+        values = np.atleast_1d(measure(result)).round(12)
+        lam = np.atleast_1d(result.lam.values)
+        return Series(label, lam, values, colour, "points", width=width, legend=False)
+
+    swept = points("sweep points", sweep, common.atom_colour(selection.charge), 2.0)
+    line = replace(swept, label="sweep", kind="line", width=1.4)
+    series = [line, swept, points("chosen λ", chosen, common.VERMILION, 3)]
+    if not swept.y.any():
+        y = replace(y, log=False)  # a single electron is solved exactly
+    facts = common.provenance(chosen)
+    return Chart(title, _LAMBDA, y, series, provenance=facts)
+
+
+def density_error(selection: Selection) -> Chart:
+    y = Axis("density_error", typeset("$L_1$ per electron"), log=True)
+    return _against_lambda(selection, "Density error", y, lambda fit: fit.density_error.values)
+
+
+def residual(selection: Selection) -> Chart:
+    y = Axis("residual", typeset("$|R|$ per orbital"), energy=1)
+    title = "Residual of the eigenvalues"
+    return _against_lambda(selection, title, y, lambda fit: fit.residual.values)
+
+
+def kinetic_energy(selection: Selection) -> Chart:
+    """The orbitals' own, which is what lambda trades against the density."""
+    y = Axis("T_s", typeset(r"$T_\mathrm{s}$"), energy=1)
+    chart = _against_lambda(
+        selection, "Kinetic energy", y, lambda fit: fit.tau_ks.values @ fit.weight.values
+    )
+    lam = chart.series[0].x
+    limit = float(sources.inversion(selection, method=FINITE_ELEMENT).T_s)
+    exact = Series("finite element", lam, limit + 0 * lam, INK, dash="dashed", width=1.2)
+    return replace(chart, series=[*chart.series, exact])
+
+
+_DEPENDS = ("atom", "basis", "lam", "electrons", "scale")
+
+VIEW = View(
+    "lambda",
+    "Lambda",
+    typeset(
+        r"The paper's orbital fit trades density error against kinetic energy with a weight "
+        r"$\lambda$. The finite-element potential is its limit as $\lambda$ vanishes."
+    ),
+    [
+        Row(
+            Figure("lambda", potentials, _DEPENDS),
+            Figure("lambda-nucleus", near_nucleus, _DEPENDS),
+            height=370,
+        ),
+        Row(
+            Figure("lambda-error", density_error, _DEPENDS, link="lam"),
+            Figure("lambda-residual", residual, _DEPENDS, link="lam"),
+            Figure("lambda-kinetic", kinetic_energy, _DEPENDS, link="lam"),
+            height=280,
+        ),
+    ],
+    method="The three inversions",
+)

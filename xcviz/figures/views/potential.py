@@ -1,0 +1,280 @@
+"""The Potential view: the surface, its slice at N, the density and the levels."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcviz.base.elements import element_name
+from xcviz.base.variables import Values
+from xcviz.drawing.chart import GREY, Axis, Chart, Limits, Series, Surface
+from xcviz.drawing.text import typeset
+from xcviz.figures import common, sources
+from xcviz.figures.declaration import OVERLAID, PATH, POINT, Figure, Row, View
+from xcviz.figures.differences import differences, magnified
+from xcviz.figures.selection import Selection
+from xcviz.inversion.batches import each_spin
+from xcviz.radial.shells import Shell
+
+_METHOD_STYLES = ((common.PURPLE, "dashdot"), (common.OCHRE, "dashed"))
+# Levels may span little more than a decade, which would leave one power of ten to read them by.
+_LEVEL_TICKS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000)
+_BAR_SPANS = {"": (-0.35, 0.15), "up": (-0.45, -0.17), "down": (-0.13, 0.15)}
+
+
+def _exact_series(atoms: Sequence[xr.Dataset]) -> list[Series]:
+    labels = [common.species_label(atom) for atom in atoms]
+    if len(atoms) == 1:
+        labels = [common.METHOD_NAMES[atoms[0].method]]
+    return [
+        series
+        for atom, label in zip(atoms, labels, strict=True)
+        for series in common.spin_series(atom, label, width=2.5)
+    ]
+
+
+def _method_series(selection: Selection) -> list[Series]:
+    methods = [method for method in selection.other_methods if method != selection.method]
+    return [
+        common.potential_series(
+            sources.inversion(selection, method=method),
+            common.METHOD_NAMES[method],
+            band=False,
+            width=1.6,
+            colour=colour,
+            dash=dash,
+        )
+        for method, (colour, dash) in zip(methods, _METHOD_STYLES, strict=False)
+    ]
+
+
+def _own_density(selection: Selection) -> xr.Dataset | None:
+    density = selection.density
+    return density if density and density.element == selection.atom else None
+
+
+def potential(selection: Selection) -> Chart:
+    atoms = [sources.by_spin(atom) for atom in sources.overlaid(selection)]
+    functionals = sources.functionals(selection)
+    series = [
+        *_exact_series(atoms),
+        *_method_series(selection),
+        *common.functional_series(functionals, atoms[0]),
+        common.asymptote_series(atoms[0]),
+        *common.uploaded_series(_own_density(selection), selection.curve),
+    ]
+    return Chart(
+        "Potential of " + common.species(*atoms),
+        common.radius(selection.charge, selection.log),
+        common.potential_axis(atoms),
+        series,
+        common.functional_notes(functionals) or f"The band is the uncertainty. {common.UNRESOLVED}",
+        provenance=common.provenance(atoms[0]),
+    )
+
+
+def _difference(selection: Selection, title: str, with_functionals: bool) -> Chart:
+    exact = sources.by_spin(selection)
+    functionals = sources.functionals(selection) if with_functionals else []
+    others = [
+        *_method_series(selection),
+        *common.functional_series(functionals, exact),
+        *common.uploaded_series(_own_density(selection), selection.curve),
+    ]
+    y = Axis("v_xc_difference", typeset(r"$v - v_\mathrm{xc}$"), energy=1)
+    return differences(title, y, exact, "v_xc", others, selection.log)
+
+
+def difference(selection: Selection) -> Chart:
+    return _difference(selection, "Difference from the exact curve", with_functionals=True)
+
+
+def band(selection: Selection) -> Chart:
+    """A functional errs by hundreds of times the band, so it is left out."""
+    chart = _difference(selection, "Uncertainty of the exact curve", with_functionals=False)
+    caption = "The difference plot, magnified and without the functionals. " + chart.caption
+    return replace(magnified(chart, selection.charge), caption=caption)
+
+
+def surface(selection: Selection) -> Surface:
+    whole = selection.surface == "path"
+    rows = sources.whole_path(selection) if whole else sources.around_step(selection)
+    r = rows.r.values
+    v_xc = rows.v_xc.values
+    outside_nucleus = r > common.innermost(rows.Z)
+    resolved = v_xc[outside_nucleus & (r <= rows.r_resolved.values[:, None])]
+    deepest = resolved.min()
+    highest = max(resolved.max(), 0.0)
+    return Surface(
+        typeset(r"$v_\mathrm{xc}(r, N)$ of ") + element_name(rows.Z),
+        common.radius(rows.Z, selection.log, far=common.SURFACE_EXTENT),
+        replace(common.V_XC, limits=(1.03 * deepest, highest - 0.03 * deepest)),
+        r,
+        rows.electrons.values,
+        v_xc,
+        spread=rows.v_xc_uncertainty.values if "v_xc_uncertainty" in rows else None,
+        resolved=rows.r_resolved.values,
+        marker=(selection.electrons, sources.inversion(selection).v_xc.values),
+        caption="Spin-restricted. " * selection.spin
+        + "Each integer is a cliff. Grey where the density no longer fixes the potential.",
+        provenance=common.provenance(rows),
+    )
+
+
+def flat_surface(selection: Selection) -> Chart:
+    """The surface from above. Every eighth radius is enough for the eye."""
+    solid = surface(selection)
+    assert solid.x.limits is not None
+    columns = np.flatnonzero((solid.r >= solid.x.limits[0]) & (solid.r <= solid.x.limits[1]))[::8]
+    r, electrons = np.meshgrid(solid.r[columns], solid.electrons)
+    v_xc = np.where(r <= solid.resolved[:, None], solid.v_xc[:, columns], np.nan)
+    return Chart(
+        solid.title + ", from above",
+        solid.x,
+        Axis("electrons", typeset("$N$"), limits=(solid.electrons[0], solid.electrons[-1])),
+        [
+            Series(
+                "map", r.ravel(), electrons.ravel(), kind="cells", shade=v_xc.ravel(), legend=False
+            )
+        ],
+        "Spin-restricted. Blank where the density no longer fixes the potential.",
+        solid.z,
+        provenance=solid.provenance,
+    )
+
+
+def radial_density(
+    atoms: Sequence[xr.Dataset], log: bool, uploaded: xr.Dataset | None = None
+) -> Chart:
+    several = len(atoms) + bool(uploaded) > 1
+
+    def curves(result: xr.Dataset, label: str, colour: str) -> Iterator[Series]:
+        for spin, own in each_spin(result).items():
+            values = Values(own)
+            radial = 4 * np.pi * values["r"] ** 2 * values["rho"]
+            series = Series(common.with_spin(label, spin), values["r"], radial, colour)
+            legend = several or result is uploaded or bool(spin)
+            yield replace(series, legend=legend, dash="dashed" if spin == "down" else "solid")
+
+    series = (
+        list(curves(uploaded, common.file_label(uploaded), common.upload_colour(uploaded.Z)))
+        if uploaded
+        else []
+    )
+    for atom in atoms:
+        label = f"{common.species_label(atom)} (CI)" if several else "CI"
+        series += curves(atom, label, common.atom_colour(atom.Z))
+    first = uploaded or atoms[0]
+    return Chart(
+        "Radial density",
+        common.radius(first.Z, log),
+        Axis("4pi_r2_rho", typeset(r"$4\pi r^2\rho$"), length=-1),
+        series,
+        provenance=common.provenance(first),
+    )
+
+
+def density(selection: Selection) -> Chart:
+    return radial_density(
+        [sources.by_spin(atom) for atom in sources.overlaid(selection)], selection.log
+    )
+
+
+def _level_bars(label: str, levels: dict[str, float], span: Limits, **style: Any) -> Series:
+    columns = [Shell.parse(name).angular for name in levels]
+    x = np.add.outer(columns, [*span, np.nan]).ravel()
+    return Series(label, x, -np.repeat(list(levels.values()), 3), **style)
+
+
+def _level_series(result: xr.Dataset, spin: str) -> list[Series]:
+    values = Values(result)
+    shells = zip(values["shell"], values["eigenvalue"], values["occupation"], strict=True)
+    occupied = {name: level for name, level, count in shells if count}
+    empty = {
+        name: level
+        for name, level in zip(values["level"], values["level_energy"], strict=True)
+        if name not in occupied and level < 0 and Shell.parse(name).principal < 4
+    }
+    span = _BAR_SPANS[spin]
+    dash = "dotted" if spin == "down" else "solid"
+    kinds = (("occupied", occupied, common.atom_colour(result.Z), 3), ("empty", empty, GREY, 1.5))
+    series = [
+        _level_bars(common.with_spin(kind, spin), own, span, colour=colour, width=width, dash=dash)
+        for kind, own, colour, width in kinds
+    ]
+    if spin == "down":
+        return series
+    every = occupied | empty
+    x = np.array([Shell.parse(name).angular + 0.2 for name in every])
+    return [
+        *series,
+        Series("names", x, -np.array(list(every.values())), kind="text", texts=tuple(every)),
+    ]
+
+
+def levels(selection: Selection) -> Chart:
+    """Binding energies on a logarithmic axis, which holds the core and the Rydberg levels alike."""
+    result = sources.by_spin(selection)
+    series = [bars for spin, own in each_spin(result).items() for bars in _level_series(own, spin)]
+    letters = ((0, "s"), (1, "p"), (2, "d"))
+    ticks = tuple((tick, f"{tick:g}") for tick in _LEVEL_TICKS)
+    return Chart(
+        "Kohn–Sham levels",
+        Axis("angular_momentum", "angular momentum", limits=(-0.5, 2.5), ticks=letters),
+        Axis(
+            "binding_energy",
+            typeset(r"$-\varepsilon$"),
+            energy=1,
+            log=True,
+            ticks=ticks,
+            downwards=True,
+        ),
+        series,
+        provenance=common.provenance(result),
+    )
+
+
+_COMPARED = (*OVERLAID, "other_methods", "other_functionals", "spin", "density", "curve")
+
+VIEW = View(
+    "potential",
+    "Potential",
+    typeset(
+        r"The exact $v_\mathrm{xc}$ at every electron count $N$. It jumps at each integer, and far "
+        r"out it falls as $-q/r$, where $q$ is the part of the last electron that is present."
+    ),
+    [
+        Row(
+            Figure(
+                "surface",
+                surface,
+                (*POINT, "surface", "last_step", "spin"),
+                "surface",
+                slow=True,
+                link="electrons",
+            ),
+            Figure("potential", potential, _COMPARED),
+            height=440,
+        ),
+        Row(
+            Figure(
+                "surface-map",
+                flat_surface,
+                (*PATH, "scale", "surface", "last_step"),
+                slow=True,
+                link="electrons",
+            ),
+            Figure("potential-difference", difference, _COMPARED),
+            height=300,
+        ),
+        Row(
+            Figure("density", density, (*POINT, "other_atoms", "spin")),
+            Figure("levels", levels, (*POINT, "spin")),
+            Figure("potential-band", band, (*POINT, "other_methods", "spin", "density", "curve")),
+            height=290,
+        ),
+    ],
+    method="The potential",
+)

@@ -1,0 +1,273 @@
+"""The Step view: the jump at an integer, E(N), and the growth of the step energy with Z."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from xcviz.atlas import published
+from xcviz.atlas.step import step_across
+from xcviz.base.arrays import Array
+from xcviz.base.elements import element_name, symbol
+from xcviz.drawing.chart import GREY, INK, Axis, Chart, Series
+from xcviz.drawing.text import Label, scientific, signed, typeset
+from xcviz.figures import common, sources
+from xcviz.figures.declaration import PATH, POINT, Figure, Row, View
+from xcviz.figures.selection import Selection
+from xcviz.functionals.kinds import find_functional
+from xcviz.inversion.batches import each_spin
+from xcviz.inversion.methods import Extras
+
+_ELECTRONS = Axis("electrons", typeset("$N$"))
+_FAR = 60.0  # bohr; a plateau can reach the end of the grid
+_NOTICEABLE = 5e-3  # hartree; a difference between two lines that the eye picks out
+
+
+def _sides(selection: Selection) -> tuple[xr.Dataset, xr.Dataset | None]:
+    """At the integer and just above it; above, there is nothing if the anion is not bound."""
+    below = sources.by_spin(selection, selection.integer)
+    if selection.integer == selection.most_electrons:
+        return below, None
+    return below, sources.by_spin(selection, selection.integer + selection.q)
+
+
+def step(selection: Selection) -> Chart:
+    below, above = _sides(selection)
+    caption = typeset("A plateau lifts the atom, and ends further out as $q$ shrinks. ")
+    caption += common.UNRESOLVED
+    if above is None:
+        jump = step_across(below, None)
+        above = below.assign(v_xc=jump.v_xc_above)
+        caption = jump.note
+    return Chart(
+        f"Potential of {common.species(below)}, and with {scientific(selection.q)} electrons more",
+        common.radius(selection.charge, selection.log, _FAR),
+        common.potential_axis([below, above]),
+        [
+            *common.spin_series(above, "just above", width=2.5),
+            *common.spin_series(below, "at the integer", colour=GREY, width=1.6),
+            *common.functional_series(
+                sources.functionals(selection, float(above.electrons)), above
+            ),
+        ],
+        caption,
+        provenance=common.provenance(above),
+    )
+
+
+def _in_turn(values: xr.DataArray) -> str:
+    """One value, or those of spin up and spin down."""
+    return " and ".join(f"{value:.4f}" for value in np.ravel(values) if np.isfinite(value))
+
+
+def _step_caption(jump: xr.Dataset) -> Label:
+    caption = typeset("Predicted, $I - A$ − gap: ") + f"{_in_turn(jump.step_predicted)} Ha. "
+    if jump.note:
+        return caption + "The anion is not bound, so there is nothing to measure."
+    if not jump.converged.all():
+        return caption + "The inversion has not converged, so distrust the curve. Try a larger q."
+    caption += f"Mean over the density: {_in_turn(jump.step_measured)} Ha."
+    if ((abs(jump.step_measured - jump.step_predicted) > _NOTICEABLE) & (jump.gap > 0)).any():
+        caption += typeset(r" Where a shell opens, the two meet only slowly, as $1 / \log\,q$.")
+    return caption
+
+
+def _functional_steps(selection: Selection, below: xr.Dataset, above: xr.Dataset) -> list[Series]:
+    before, after = (
+        {
+            series.label: series
+            for series in common.functional_series(
+                sources.functionals(selection, float(side.electrons)), side
+            )
+        }
+        for side in (below, above)
+    )
+    return [replace(series, y=after[label].y - series.y) for label, series in before.items()]
+
+
+def step_difference(selection: Selection) -> Chart:
+    below, above = _sides(selection)
+    jump = step_across(below, above)
+    r = jump.r.values
+    series = []
+    heights = [0.0]
+    for spin, own in each_spin(jump).items():
+        r_resolved = float(own.r_resolved)
+        predicted = float(own.step_predicted)
+        difference = own.v_xc_above.values - own.v_xc_below.values
+        heights += [predicted, *difference[(r > common.innermost(jump.Z)) & (r < r_resolved)]]
+        measured = Series(
+            common.with_spin("above − below", spin),
+            r,
+            difference,
+            common.atom_colour(jump.Z),
+            width=2.5,
+        )
+        series += [
+            replace(measured, resolved=r_resolved, dash="dashed" if spin == "down" else "solid"),
+            Series(
+                common.with_spin("predicted", spin),
+                r,
+                predicted + 0 * r,
+                GREY,
+                dash="dashdot",
+                width=1.4,
+            ),
+        ]
+    series += _functional_steps(selection, below, above) if above else []
+    margin = 0.25 * float(np.ptp(heights))
+    limits = (min(heights) - margin, max(heights) + margin)
+    return Chart(
+        "The step",
+        common.radius(jump.Z, selection.log, _FAR),
+        Axis("step", typeset(r"$\Delta v_\mathrm{xc}$"), energy=1, limits=limits),
+        series,
+        _step_caption(jump),
+        provenance=common.provenance(jump),
+    )
+
+
+def _energies(selection: Selection, counts: Array) -> tuple[Array, Array]:
+    """The exact energy at each count, and the functional's error."""
+    points = [sources.functional(selection, count, Extras(spin=selection.spin)) for count in counts]
+    if "E_xc" not in points[0]:
+        raise ValueError(points[0].note)
+    error = np.array([float(point.E_xc_error) for point in points])
+    return np.array([float(point.total_energy) for point in points]) - error, error
+
+
+def _against_count(selection: Selection, title: Label, y: Axis, as_error: bool) -> Chart:
+    counts = np.maximum(selection.integer + np.linspace(-1, 1, 17), 1e-6)
+    counts = counts[counts <= selection.most_electrons]
+    chosen = np.array([selection.electrons])
+    exact, error = _energies(selection, counts)
+    exact_here, error_here = _energies(selection, chosen)
+    baseline = 0 * exact if as_error else exact
+    colour = common.atom_colour(selection.charge)
+    marker = Series("chosen N", chosen, error_here if as_error else exact_here, colour, "points")
+    functional = sources.functional(selection)
+    series = [
+        Series("exact", counts, baseline, colour, width=2.5),
+        Series(functional.functional, counts, baseline + error, INK, width=1.2),
+        replace(marker, width=2.5, legend=False, essential=False),
+    ]
+    for name, colour in zip(
+        selection.functionals[1:], common.functional_colours(selection.charge)[1:], strict=False
+    ):
+        if find_functional(name).has_energy:
+            error = _energies(selection.changed(functional=name), counts)[1]
+            series.append(Series(str(name), counts, baseline + error, colour, width=1.2))
+    return Chart(title, _ELECTRONS, y, series, provenance=common.provenance(functional))
+
+
+def energy(selection: Selection) -> Chart:
+    y = Axis("energy", typeset("$E$"), energy=1)
+    title = f"Energy of {element_name(selection.charge)} and its ions"
+    chart = _against_count(selection, title, y, as_error=False)
+    caption = (
+        "The exact energy is linear between integers. The functional is evaluated on the "
+        "CI densities."
+    )
+    return replace(chart, caption=caption)
+
+
+def energy_error(selection: Selection) -> Chart:
+    y = Axis("error", typeset(r"$E - E_\mathrm{exact}$"), energy=1)
+    chart = _against_count(selection, "Error of the functional", y, as_error=True)
+    caption = "A semilocal functional sags between integers: the delocalisation error."
+    return replace(chart, caption=caption)
+
+
+def _parabolas(charges: Array, values: Array, paper: Sequence[float]) -> tuple[list[Series], Label]:
+    """Our least-squares fit and the paper's, with a caption."""
+    fit = np.polyfit(charges, values, 2)
+    unexplained = np.var(np.polyval(fit, charges) - values) / np.var(values)
+    z = np.linspace(charges[0], charges[-1], 60)
+    series = [
+        Series("quadratic fit", z, np.polyval(fit, z), INK, width=1.2),
+        Series("fit of Khanna et al.", z, np.polyval(paper, z), GREY, dash="dashed", width=1.4),
+    ]
+    caption = f"Our fit from He to Ne, in Ha: {signed(fit[0], '.2f')}" + typeset("$Z^2$ ")
+    caption += signed(fit[1], "+.2f") + typeset("$Z$ ") + signed(fit[2], "+.2f")
+    return series, caption + typeset(", with $R^2$ = ") + f"{1 - unexplained:.4f}."
+
+
+def _element_ticks(charges: Array) -> tuple[tuple[float, str], ...]:
+    """Beyond neon the symbols would touch, so every other one stands a line lower."""
+    is_crowded = max(charges) > max(published.PAPER_CHARGES)
+    breaks = ("\n \n" if is_crowded and z % 2 == 0 else "\n" for z in charges)
+    return tuple((int(z), f"{z}{gap}{symbol(z)}") for z, gap in zip(charges, breaks, strict=True))
+
+
+def _trend(
+    selection: Selection,
+    title: str,
+    y: Axis,
+    results: Sequence[xr.Dataset],
+    values: Array,
+    paper: Sequence[float],
+) -> Chart:
+    charges = np.array([result.Z for result in results])
+    fitted = np.isin(charges, published.PAPER_CHARGES)
+    series: list[Series] = []
+    caption: Label = ""
+    if np.count_nonzero(fitted) == len(published.PAPER_CHARGES):
+        series, caption = _parabolas(charges[fitted], values[fitted], paper)
+    for z, value in zip(charges, values, strict=True):
+        point = Series(symbol(z), np.array([z]), np.array([value]), common.atom_colour(z), "points")
+        series.append(replace(point, width=3.6 if z == selection.charge else 2.2, legend=False))
+    x = Axis("Z", typeset("$Z$"), ticks=_element_ticks(charges))
+    facts = common.shared_provenance(results[0])
+    return Chart(title, x, y, series, caption, provenance=facts)
+
+
+def _is_neutral(atom: Selection) -> bool:
+    return atom.electrons == atom.charge
+
+
+def step_energy(selection: Selection) -> Chart:
+    paths = [sources.path(atom) for atom in sources.each_atom(selection) if _is_neutral(atom)]
+    values = np.array([float(path.E_xc_step) for path in paths])
+    y = Axis("E_xc_step", typeset(r"$E_\mathrm{xc}^\mathrm{step}$"), energy=1)
+    return _trend(selection, "Step-basis energy", y, paths, values, published.STEP_FIT)
+
+
+def total_ionization(selection: Selection) -> Chart:
+    atoms = [sources.inversion(atom) for atom in sources.each_atom(selection) if _is_neutral(atom)]
+    values = -np.array([float(atom.total_energy) for atom in atoms])
+    y = Axis("total_ionization_energy", typeset("sum of all $I$"), energy=1)
+    return _trend(selection, "Total ionization energy", y, atoms, values, published.IONIZATION_FIT)
+
+
+_AT_STEP = (*PATH, "integer", "last_step", "q", "scale", "spin", "functional", "other_functionals")
+_ALONG_N = (*POINT, "functional", "other_functionals", "last_step", "spin")
+
+VIEW = View(
+    "step",
+    "Step",
+    typeset(
+        r"Add a fraction $q$ of an electron to an integer $M$, and $v_\mathrm{xc}$ rises by a "
+        r"constant: the derivative discontinuity, which semilocal functionals lack."
+    ),
+    [
+        Row(
+            Figure("step", step, _AT_STEP),
+            Figure("step-difference", step_difference, _AT_STEP),
+            height=390,
+        ),
+        Row(
+            Figure("energy", energy, _ALONG_N, slow=True, link="electrons"),
+            Figure("energy-error", energy_error, _ALONG_N, slow=True, link="electrons"),
+            height=320,
+        ),
+        Row(
+            Figure("step-energy", step_energy, PATH, slow=True, link="atom", spans="atoms"),
+            Figure(
+                "total-ionization", total_ionization, PATH, slow=True, link="atom", spans="atoms"
+            ),
+            height=360,
+        ),
+    ],
+    method="The step",
+)

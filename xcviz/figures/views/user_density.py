@@ -1,0 +1,110 @@
+"""The Your density view: a user's potential beside the atlas, and its diagnostics."""
+
+import numpy as np
+import xarray as xr
+
+from xcviz.atlas import library, references
+from xcviz.drawing.chart import Axis, Chart, Column, Table
+from xcviz.figures import common, sources
+from xcviz.figures.declaration import POINT, Figure, Row, View
+from xcviz.figures.selection import Selection
+from xcviz.figures.tables import energy_column
+from xcviz.figures.views.potential import radial_density
+from xcviz.inversion.batches import each_spin
+
+
+def _uploaded(selection: Selection) -> xr.Dataset:
+    if selection.density is None:
+        raise ValueError(
+            "This figure needs a density of your own: pass density=xcviz.invert_density(...)."
+        )
+    return selection.density
+
+
+def _counterpart(selection: Selection) -> list[xr.Dataset]:
+    """The atlas at the user's element and N if it has them; with no density, at the selection's."""
+    if selection.density is None:
+        return [sources.by_spin(selection)]
+    charge = selection.density.Z
+    electrons = float(selection.density.electrons)
+    if charge not in library.charges() or electrons > library.open_atom(charge).most_electrons:
+        return []
+    in_standard = charge in library.charges("standard") and electrons <= references.most_electrons(
+        charge, "standard"
+    )
+    basis = selection.basis if in_standard else None
+    return [sources.by_spin(selection.changed(atom=charge, electrons=electrons, basis=basis))]
+
+
+def potential(selection: Selection) -> Chart:
+    exact = _counterpart(selection)
+    results = [selection.density, *exact] if selection.density else exact
+    series = [
+        *(
+            series
+            for atom in exact
+            for series in common.spin_series(
+                atom, f"{common.species_label(atom)} in the atlas", width=2.5
+            )
+        ),
+        *common.uploaded_series(selection.density, selection.curve),
+        common.asymptote_series(results[0]),
+    ]
+    return Chart(
+        "Potential of " + common.species(results[0]),
+        common.radius(results[0].Z, selection.log),
+        common.potential_axis(results),
+        series,
+        f"The band is the uncertainty. {common.UNRESOLVED}",
+        provenance=common.provenance(results[0]),
+    )
+
+
+def density(selection: Selection) -> Chart:
+    return radial_density(_counterpart(selection), selection.log, _uploaded(selection))
+
+
+def diagnostics(selection: Selection) -> Table:
+    result = _uploaded(selection)
+    rows = []
+    for spin, own in each_spin(result).items():
+        for shell in own.shell.values[own.occupation.values > 0]:
+            level = own.sel(shell=shell)
+            name = f"{common.with_spin(shell, spin)} level (occupation {float(level.occupation):g})"
+            rows.append((name, level.eigenvalue, level.eigenvalue_uncertainty))
+        name = f"{common.with_spin('Ionization energy', spin)} ({result.ionization_energy_source})"
+        rows.append((name, own.ionization_energy, own.ionization_energy_uncertainty or np.nan))
+    rows += [
+        ("Kohn–Sham kinetic energy", result.T_s, np.nan),
+        ("Virial of the potential", result.virial, np.nan),
+    ]
+    names, values, uncertainties = zip(*rows, strict=True)
+    columns = [
+        Column(Axis("quantity", "Quantity"), list(names)),
+        energy_column("value", "value", values),
+        energy_column("uncertainty", "±", uncertainties),
+    ]
+    caption = (
+        f"{'Converged' if result.converged else 'NOT converged'}, with a density error of "
+        f"{float(result.density_error):.1e}. Resolved from "
+        f"{float(np.max(result.get('r_resolved_from', 0))):.2g} "
+        f"to {float(result.r_resolved.max()):.3g} bohr."
+    )
+    return Table("Diagnostics", columns, caption, provenance=common.provenance(result))
+
+
+VIEW = View(
+    "your-density",
+    "Your density",
+    "The potential behind a density of your own, beside the atlas. Files stay with this tab: "
+    "no link holds them.",
+    [
+        Row(Figure("your-potential", potential, (*POINT, "spin", "density", "curve")), height=400),
+        Row(
+            Figure("your-density", density, (*POINT, "spin", "density")),
+            Figure("your-diagnostics", diagnostics, ("density",), "table"),
+            height=260,
+        ),
+    ],
+    method="The tail",
+)

@@ -1,0 +1,1 @@
+"""Long calculations: their workers, the memory that those may use, and the choice of device."""

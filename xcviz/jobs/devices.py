@@ -1,0 +1,92 @@
+"""The choice between CPU and GPU. A GPU must win a trial before `auto` takes it."""
+
+import os
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from xcviz.atlas.library import open_atom
+from xcviz.base.arrays import CPU, Array, Device, find_gpu
+from xcviz.base.lazy import shared
+from xcviz.base.threads import one_blas_thread
+from xcviz.inversion.batches import CHUNK
+from xcviz.inversion.methods import FINITE_ELEMENT, METHOD_VERSION
+from xcviz.storage import cache
+
+DEVICES = ("auto", "cpu", "gpu")
+AGREEMENT = 2e-5  # hartree; far below any error bar, and above the differences of rounding
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One full batch of Ne on both devices: the largest difference of v_xc, and the two times."""
+
+    difference: float
+    cpu_seconds: float
+    gpu_seconds: float
+
+    @property
+    def agrees(self) -> bool:
+        return self.difference <= AGREEMENT
+
+    @property
+    def favours_gpu(self) -> bool:
+        return self.agrees and self.gpu_seconds < self.cpu_seconds
+
+
+def _timed_batch(device: Device) -> tuple[Array, float]:
+    neon = open_atom("Ne")
+    share = np.linspace(0.05, 1, CHUNK)
+    with one_blas_thread():
+        neon.batches(10, share, FINITE_ELEMENT, share, device)  # compiles, and builds the bases
+        start = time.perf_counter()
+        (batch,) = neon.batches(10, share, FINITE_ELEMENT, share, device)
+    return batch.system.v_xc, time.perf_counter() - start
+
+
+def _verdict_key(gpu: Device) -> dict[str, object]:
+    return {"trial of": gpu.model, "method_version": METHOD_VERSION}
+
+
+def run_trial(gpu: Device) -> Trial:
+    """Compare the devices now, and remember the result for later processes."""
+    expected, cpu_seconds = _timed_batch(CPU)
+    found, gpu_seconds = _timed_batch(gpu)
+    trial = Trial(float(np.abs(found - expected).max()), cpu_seconds, gpu_seconds)
+    cache.store(_verdict_key(gpu), xr.Dataset(vars(trial)))
+    return trial
+
+
+@shared(1)
+def _better_device() -> Device:
+    gpu = find_gpu()
+    if not isinstance(gpu, Device):
+        return CPU
+    stored = cache.load(_verdict_key(gpu))
+    if stored is not None:
+        trial = Trial(**{str(name): float(value) for name, value in stored.items()})
+        return gpu if trial.favours_gpu else CPU
+    try:
+        return gpu if run_trial(gpu).favours_gpu else CPU
+    except Exception:  # `auto` must work whatever the GPU does; device="gpu" shows the error
+        return CPU
+
+
+def select_device(device: str | Device) -> Device:
+    """`auto` follows XCVIZ_DEVICE if that is set, and else the trial."""
+    if isinstance(device, Device):
+        return device
+    setting = "device"
+    if device == "auto":
+        setting = "XCVIZ_DEVICE"
+        device = os.environ.get(setting, "").strip().lower() or "auto"
+    if device not in DEVICES:
+        raise ValueError(f"Unknown {setting} {device!r}: choose {', '.join(DEVICES)}.")
+    if device != "gpu":
+        return CPU if device == "cpu" else replace(_better_device(), is_automatic=True)
+    gpu = find_gpu()
+    if not isinstance(gpu, Device):
+        raise RuntimeError(f'Cannot run on a GPU: {gpu}. Use device "cpu" or "auto".')
+    return gpu

@@ -1,0 +1,109 @@
+"""Independent jobs on local processes or a Dask cluster; workers write nothing."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
+from contextlib import closing
+from typing import Any
+
+from pebble import ProcessExpired, ProcessPool
+from tqdm import tqdm
+
+from xcviz.base.threads import usable_cores
+from xcviz.jobs.memory import free_memory
+
+_ATTEMPTS = 3  # a job that kills this many workers is itself the cause
+_MEMORY_SHARE = 0.9  # of what is free; the rest is for this process and the system
+
+Finished = Iterator[tuple[Any, Any]]  # each job with its future
+
+
+class Runner:
+    """Runs jobs here, or on the Dask cluster at `scheduler`. Those of a killed worker run again."""
+
+    def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        if workers is not None and workers < 1:
+            raise ValueError(f"The number of workers must be at least 1, not {workers}.")
+        self.workers = workers or usable_cores()
+        self.client: Any = None
+        if scheduler:
+            try:
+                from distributed import Client
+            except ImportError:
+                raise RuntimeError('--scheduler needs Dask: pip install ".[cluster]".') from None
+            self.client = Client(scheduler, set_as_default=False)
+
+    def __enter__(self) -> "Runner":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self.client:
+            self.client.close()
+
+    def share_memory(self, largest: float, total: float | None = None) -> float:
+        """The bytes that each job may use. Locally, run only as many at once as fit."""
+        if self.client:
+            self.client.wait_for_workers(1)
+            # Not `scheduler_info()`, which in some releases lists only the first five workers.
+            limits = self.client.run(_memory_per_thread)
+            return float(min(limits.values()))
+        total = total or _MEMORY_SHARE * free_memory()
+        self.workers = max(1, min(self.workers, int(total // largest)))
+        return total / self.workers
+
+    def _on_cluster(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> Finished:
+        import distributed
+
+        futures = {self.client.submit(function, job, pure=False): job for job in jobs}
+        for future in distributed.as_completed(futures, loop=self.client.loop):
+            yield futures[future], future
+            future.release()
+
+    def _here(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> Finished:
+        # Unlike the standard library's pool, Pebble's replaces a dead worker and fails one job.
+        context: Any = multiprocessing.get_context("spawn")
+        pool = ProcessPool(min(self.workers, len(jobs)), context=context)
+        try:
+            running = {pool.schedule(function, [job]): (job, 1) for job in jobs}
+            while running:
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    job, attempt = running.pop(future)  # type: ignore[call-overload]
+                    if isinstance(future.exception(), ProcessExpired) and attempt < _ATTEMPTS:
+                        running[pool.schedule(function, [job])] = (job, attempt + 1)
+                    else:
+                        yield job, future
+        finally:
+            pool.stop()  # an interrupt must not wait for minutes of CI
+            pool.join()
+
+    def run(
+        self,
+        function: Callable[[Any], Any],
+        jobs: Sequence[Any],
+        save: Callable[[Any, Any], None],
+        unit: str,
+    ) -> None:
+        """Save each result as it arrives. A failed job stops no other, and is reported last."""
+        if not jobs:
+            return
+        failures = []
+        start: Any = self._on_cluster if self.client else self._here
+        with closing(start(function, jobs)) as finished:
+            for job, future in tqdm(finished, total=len(jobs), unit=unit):
+                try:
+                    result = future.result()
+                except ProcessExpired:
+                    failures.append(f"{job}: its worker died {_ATTEMPTS} times; is memory short?")
+                except Exception as error:
+                    failures.append(f"{job}: {error}")
+                else:
+                    save(job, result)
+        if failures:
+            raise RuntimeError(
+                f"{len(failures)} of {len(jobs)} jobs failed; the rest are saved.\n"
+                + "\n".join(failures)
+            )
+
+
+def _memory_per_thread(dask_worker: Any) -> float:
+    return (dask_worker.memory_manager.memory_limit or float("inf")) / dask_worker.state.nthreads

@@ -1,0 +1,161 @@
+"""Which method made a table. If a model gives the same density, it tells I, q and the occupations.
+
+A tail alone often fits both an exact potential and a semilocal one. The whole density does not. An
+LDA or GGA is tried on the density itself: its orbitals must add up to that density again, with
+occupations that can be fitted. Hartree-Fock and spin-polarised atoms are solved, and compared.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import lsq_linear
+
+from xcviz.base.arrays import Array
+from xcviz.functionals.functional import Functional
+from xcviz.functionals.ingredients import Ingredients, halves
+from xcviz.functionals.kinds import find_functional
+from xcviz.functionals.kohn_sham import shells_in_weak_form
+from xcviz.functionals.on_orbitals import above_noise
+from xcviz.inversion.observables import LEVELS
+from xcviz.radial.shells import Configuration, spin_configurations
+from xcviz.user_density.evidence import Evidence, Ionization, Report
+from xcviz.user_density.gaussians.basis import HARTREE_FOCK
+from xcviz.user_density.model_atom import Model, in_complete_basis
+from xcviz.user_density.options import written
+
+_SEMILOCAL = ("LDA", "PBE", "BLYP")
+# Distances, in parts of the electrons. Two fits of the same LDA are up to 3e-4 apart, PW91 and PBE
+# 2e-3, and an exact density and any of the models 4e-3 or more.
+_SAME_METHOD = 1e-3
+_EXACTLY = 2e-5
+_BETTER_OCCUPATIONS = 0.1  # of the distance that the assumed ones leave
+_WHOLE = 0.02  # electrons; a fitted occupation this near to a whole number is one
+_FAINTEST = 1e-7  # per bohr^3; below this, a misfit counts in absolute terms
+# Two methods whose densities are one electron apart differ in I by some 3 to 8 times I.
+_LEVEL_SENSITIVITY = 5.0
+_LEVEL_ERROR = 2e-4  # hartree; fits of one functional differ by this in the potential's constant
+
+
+@dataclass(frozen=True)
+class _Match:
+    """`distance` is the integral of |rho - the model's|, in electrons."""
+
+    name: str
+    configuration: Configuration
+    distance: float
+    highest_level: float
+    tail_charge: float | None = 0.0
+
+
+def _distance(evidence: Evidence, rho: Array) -> float:
+    return float(np.abs(rho - evidence.rho) @ evidence.grid.weight)
+
+
+def _rounded(fitted: Array, electrons: float) -> Array:
+    counts = np.where(np.abs(fitted - np.rint(fitted)) < _WHOLE, np.rint(fitted), fitted.round(2))
+    counts[np.argmax(np.abs(fitted - np.rint(fitted)))] += electrons - counts.sum()
+    return counts
+
+
+def _on_density(
+    evidence: Evidence, functional: Functional, assumed: Configuration, is_free: bool
+) -> _Match:
+    """With other occupations than the assumed ones, only if those are free and fit far better."""
+    grid = evidence.grid
+    other = evidence.other_spin
+    spins = np.array([evidence.rho, other.rho]) if other else halves(evidence.rho)
+    found = functional.evaluate(Ingredients(spins, grid.derivative(spins), 0 * spins, 0 * spins))
+    local = grid.hartree(spins.sum(axis=0)) + found.by_rho[0]
+    shells = sorted({*assumed, *(LEVELS if is_free else ())})
+    levels, tables = shells_in_weak_form(
+        grid, shells, local, found.by_gradient[0] * above_noise(spins[0])
+    )
+    densities = tables[0] ** 2 / grid.area
+    counts = np.array([assumed.get(shell, 0.0) for shell in shells])
+    if is_free:
+        scale = np.sqrt(grid.weight / (evidence.rho + _FAINTEST))
+        limits = (0, [shell.capacity for shell in shells])
+        fitted = lsq_linear((densities * scale).T, evidence.rho * scale, limits, "bvls").x
+        fitted = _rounded(fitted, counts.sum())
+        distances = [_distance(evidence, one @ densities) for one in (fitted, counts)]
+        if distances[0] < _BETTER_OCCUPATIONS * distances[1] and fitted.min() >= 0:
+            counts = fitted
+    configuration = {shell: float(n) for shell, n in zip(shells, counts, strict=True) if n > 0}
+    distance = _distance(evidence, counts @ densities)
+    return _Match(functional.name, configuration, distance, levels[counts > 0].max())
+
+
+def _solved(evidence: Evidence, whole: Configuration, models: list[Model]) -> tuple[float, float]:
+    """The distance of the models' summed density, and their highest level."""
+    atoms = [in_complete_basis(evidence.grid, tuple(whole.items()), model) for model in models]
+    rho = np.sum([atom.rho for atom in atoms], axis=0)
+    return _distance(evidence, rho), max(atom.highest_level for atom in atoms)
+
+
+def hartree_fock_distance(evidence: Evidence, configuration: Configuration) -> float:
+    with suppress(RuntimeError):
+        return _solved(evidence, configuration, [Model(HARTREE_FOCK)])[0]
+    return np.inf
+
+
+def _matches(
+    evidence: Evidence, assumed: Configuration, is_free: bool, given: Functional | None
+) -> Iterator[_Match]:
+    """The quickest first."""
+    semilocal = [given] if given and not given.needs_orbitals and given.has_energy else []
+    semilocal += map(find_functional, _SEMILOCAL)
+    for functional in semilocal:
+        yield _on_density(evidence, functional, assumed, is_free)
+    if evidence.other_spin:
+        return
+    with suppress(RuntimeError):
+        found = _solved(evidence, assumed, [Model(HARTREE_FOCK)])
+        yield _Match(HARTREE_FOCK.name, assumed, *found, tail_charge=None)
+    up, down = spin_configurations(assumed)
+    is_anion = sum(assumed.values()) > evidence.grid.charge
+    for functional in semilocal if up != down and not is_anion else ():
+        with suppress(RuntimeError):
+            models = [Model(functional, spin) for spin in range(2 if down else 1)]
+            name = f"spin-polarised {functional}"
+            yield _Match(name, assumed, *_solved(evidence, assumed, models))
+
+
+def with_table_method(
+    evidence: Evidence,
+    assumed: Configuration,
+    is_free: bool,
+    given: Functional | None,
+    report: Report,
+) -> Evidence:
+    """With what a matching model tells, if there is one. `is_free` lets the occupations change."""
+    electrons = sum(assumed.values())
+    scaled = replace(evidence, rho=evidence.rho * electrons / (evidence.rho @ evidence.grid.weight))
+    near = []
+    for match in _matches(scaled, assumed, is_free, given):
+        if match.distance < _SAME_METHOD * electrons and match.highest_level < 0:
+            near.append(match)
+            if match.distance < _EXACTLY * electrons:
+                break
+    if not near:
+        return evidence
+    best = min(near, key=lambda match: match.distance)
+    report.assumptions.append(
+        f"The density is that of {best.name}, to {best.distance:.0e} electrons."
+    )
+    if best.configuration != assumed:
+        report.warnings.append(
+            f"The density fits the occupations {written(best.configuration)}, which are used, and "
+            f"not the ground configuration {written(assumed)}. Set the occupations to confirm them."
+        )
+    energy = -best.highest_level
+    uncertainty = _LEVEL_ERROR + _LEVEL_SENSITIVITY * energy * best.distance
+    return replace(
+        evidence,
+        configuration=best.configuration,
+        ionization=evidence.ionization
+        or Ionization(energy, uncertainty, f"estimated from {best.name}"),
+        tail_charge=best.tail_charge,
+        is_identified=True,
+    )

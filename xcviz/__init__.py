@@ -14,10 +14,9 @@ from xcviz.api import (
     reference,
     step,
 )
+from xcviz.base.errors import ConvergenceWarning, DensityWarning
 from xcviz.base.variables import VERSION as __version__
 from xcviz.figures.export import figure, save_figure
-from xcviz.inversion.methods import ConvergenceWarning
-from xcviz.user_density.evidence import DensityWarning
 
 __all__ = [
     "ConvergenceWarning",

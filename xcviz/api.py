@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -14,19 +15,19 @@ from xcviz.atlas.requests import Request, check_electrons, single
 from xcviz.atlas.step import last_step, step_at
 from xcviz.atlas.training_set import training_set
 from xcviz.base.elements import electrons_of, parse_species
+from xcviz.base.errors import ConvergenceWarning, DensityWarning
 from xcviz.base.lists import bounded
 from xcviz.base.threads import one_blas_thread
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
 from xcviz.functionals.kohn_sham import solve_atom
 from xcviz.inversion.batches import warn_unless_converged
-from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, ConvergenceWarning, Extras
+from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, Extras
 from xcviz.jobs.devices import select_device
 from xcviz.jobs.runner import Runner
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import ensemble_configuration, is_number
 from xcviz.user_density import sources
-from xcviz.user_density.evidence import DensityWarning
 from xcviz.user_density.options import Options, parse_occupations
 from xcviz.user_density.readers.upload import Upload
 from xcviz.user_density.tables import potential_table
@@ -36,8 +37,9 @@ FunctionalName = str | Callable[..., Any] | Functional
 
 
 def _with_warnings(result: xr.Dataset, category: type[Warning]) -> xr.Dataset:
-    for line in result.warnings.splitlines():
-        warnings.warn(line, category, stacklevel=3)
+    concerned = result.attrs.get("warning_options", "").splitlines()
+    for line, options in zip_longest(result.warnings.splitlines(), concerned, fillvalue=""):
+        warnings.warn(category(line, *options.split()), stacklevel=3)
     return result
 
 

@@ -53,6 +53,16 @@ def test_a_semilocal_tail_is_recognised_whichever_shell_carries_it(element):
     )
 
 
+def test_errors_and_warnings_carry_the_options_that_they_concern():
+    rho = np.exp(-2 * R) / np.pi
+    with pytest.raises(ValueError) as refusal:
+        xcviz.invert_density((R, rho))
+    assert refusal.value.options == ("element",)
+    with pytest.warns(xcviz.DensityWarning) as caught:
+        xcviz.invert_density((R, 1.004 * rho), "H")
+    assert [one.message.options for one in caught] == [("electrons",), ("ionization_energy",)]
+
+
 def test_an_ionization_energy_in_the_wrong_unit_is_noticed():
     result = xcviz.invert_density((R, np.exp(-2 * R) / np.pi), "H", 13.6)
     assert "Is it in hartree" in result.warnings and result.ionization_energy_uncertainty > 13

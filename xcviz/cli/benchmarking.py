@@ -7,10 +7,10 @@ from pathlib import Path
 import xarray as xr
 
 from xcviz import api
+from xcviz.base.errors import ConvergenceWarning
 from xcviz.drawing.chart import Table
 from xcviz.figures.export import save_picture
 from xcviz.figures.views.ranking import ranking_table
-from xcviz.inversion.methods import ConvergenceWarning
 from xcviz.storage.results import save_dataset
 
 _SUFFIXES = (".csv", ".nc", ".tex")

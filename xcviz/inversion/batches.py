@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 
 from xcviz.base.arrays import Array
+from xcviz.base.errors import ConvergenceWarning
 from xcviz.base.variables import Values, labelled, labelled_point
-from xcviz.inversion.methods import ConvergenceWarning
 from xcviz.inversion.observables import LEVELS, Energies, KohnShamSystem, Spectrum
 from xcviz.inversion.split import Parts
 from xcviz.inversion.uncertainty import ErrorBars, widen

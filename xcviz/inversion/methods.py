@@ -18,10 +18,6 @@ METHODS = (ORBITAL_AVERAGED, FINITE_ELEMENT, SLATER_RKS)
 METHOD_VERSION = 5
 
 
-class ConvergenceWarning(UserWarning):
-    """A solver stopped short of its tolerance; `converged` in the result says where."""
-
-
 def check_method(method: str) -> str:
     if method not in METHODS:
         raise ValueError(f"Unknown method {method!r}: choose {', '.join(METHODS)}.")

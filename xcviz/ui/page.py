@@ -12,6 +12,7 @@ import panel as pn
 from bokeh.settings import settings as bokeh_settings
 
 from xcviz.atlas import published
+from xcviz.base.errors import DensityWarning
 from xcviz.base.variables import VERSION
 from xcviz.figures.catalog import VIEWS
 from xcviz.figures.links import from_query, to_query
@@ -24,7 +25,6 @@ from xcviz.ui.sidebar import sidebar
 from xcviz.ui.state import State
 from xcviz.ui.user_density_view import UserDensityPanel
 from xcviz.ui.view import ViewPanel
-from xcviz.user_density.evidence import DensityWarning
 
 _LONGEST_NOTICE = 500  # characters a line; it may quote whatever a visitor typed
 _FOLDING = asset("folding.css")

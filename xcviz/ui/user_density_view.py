@@ -6,6 +6,7 @@ from typing import Any
 
 from xcviz.api import invert_density, read_potential
 from xcviz.base.elements import SYMBOLS
+from xcviz.base.errors import OptionError
 from xcviz.drawing.text import to_html
 from xcviz.figures.selection import Selection
 from xcviz.inversion.methods import FINITE_ELEMENT, SLATER_RKS
@@ -37,20 +38,6 @@ _ENTRIES: dict[str, tuple[str, Callable[[str], Any]]] = {
     "functional": ("Its functional", str),
     "tail_charge": ("q in −q/r", float),
     "smoothing": ("Smoothing factor", float),
-}
-# An option is shown once an error or a warning has these words.
-_ASKED_FOR = {
-    "element": "element",
-    "quantity": "quantity",
-    "length_unit": "unit",
-    "density_unit": "unit",
-    "ionization_energy": "ionization energy",
-    "electrons": "count",
-    "occupations": "occupations",
-    "columns": "columns",
-    "functional": "the functional",
-    "tail_charge": "tail charge",
-    "smoothing": "smooth",
 }
 _HELP = """<div class="title">What you can upload</div><ul>
 <li>A table of <i>r</i> and <i>ρ</i>, or 4π<i>r</i>²<i>ρ</i>, in bohr or Å: text with any usual
@@ -133,8 +120,9 @@ class UserDensityPanel(ViewPanel):
         ]
 
     def _show_fields(self, _: object = None) -> None:
+        """An option is shown once it is set, or an error or a warning concerns it."""
         for name, control in self.fields.items():
-            is_asked = _ASKED_FOR[name] in self.form.get("asked", "")
+            is_asked = name in self.form.get("asked", ())
             is_set = control.value not in ("", _DETECT)
             control.visible = bool(self.every_option.value) or is_asked or is_set
 
@@ -198,7 +186,9 @@ class UserDensityPanel(ViewPanel):
                             entry.replace(",", ".") if parse is float else entry
                         )
                     except ValueError:
-                        raise ValueError(f"{label} must be a number, not {entry!r}.") from None
+                        raise OptionError(
+                            f"{label} must be a number, not {entry!r}.", name
+                        ) from None
             result = invert_density(
                 form["source"], method=method, lam=lam, neighbour=form.get("neighbour"), **arguments
             )
@@ -221,14 +211,10 @@ class UserDensityPanel(ViewPanel):
             self.status.object = ""
             if isinstance(result, Exception):
                 self.state.notice = f"{name}: {explain(result)}"
+                self.form["asked"] = result.options if isinstance(result, OptionError) else ()
             else:
                 self.state.update(**{setting: result})
-            words = (
-                explain(result)
-                if isinstance(result, Exception)
-                else result.attrs.get("warnings", "")
-            )
-            self.form["asked"] = words.lower()
+                self.form["asked"] = result.attrs.get("warning_options", "").split()
             self._show_fields()
 
         self.status.object = block("waiting", f"Reading {name}…")

@@ -10,6 +10,7 @@ import numpy as np
 
 from xcviz.base.arrays import Array
 from xcviz.base.elements import symbol
+from xcviz.base.errors import OptionError
 from xcviz.inversion.species import Species
 from xcviz.radial.shells import Configuration, ensemble_configuration, interval
 from xcviz.user_density.evidence import Evidence, Ionization, Report
@@ -67,9 +68,10 @@ def _count_from_norm(evidence: Evidence, norm: float, report: Report) -> float:
     if excess > 0 and whole <= evidence.grid.charge and _has_slower_tail(evidence, whole):
         report.assumptions.append("The tail shows part of one more electron, so N is fractional.")
         return round(norm, 6)
-    report.warnings.append(
+    report.warn(
         f"The norm is {norm:.5f}, which is taken for {whole} electrons and an error of the table. "
-        "Set the electron count if it is meant to be fractional."
+        "Set the electron count if it is meant to be fractional.",
+        "electrons",
     )
     return whole
 
@@ -81,21 +83,30 @@ def check_norm(evidence: Evidence, options: Options, report: Report) -> float:
     stated = options.count or evidence.electrons
     count = stated or _count_from_norm(evidence, norm, report)
     if not 0 < count <= charge + 1:
-        raise ValueError(
+        raise OptionError(
             f"An impossible electron count: {count:.5g}, where {symbol(charge)} binds at most "
-            f"{charge + 1}. Check the element, the quantity and the units."
+            f"{charge + 1}. Check the element, the quantity and the units.",
+            "element",
+            "quantity",
+            "length_unit",
+            "density_unit",
         )
     if abs(norm - count) > max(_FAULTY_NORM * count, evidence.norm_uncertainty):
-        raise ValueError(
+        raise OptionError(
             f"The density holds {norm:.5g} electrons, not {count:g}. Check the count, the "
-            "quantity and the units."
+            "quantity and the units.",
+            "electrons",
+            "quantity",
+            "length_unit",
+            "density_unit",
         )
     report.assumptions.append(
         f"The density holds {norm:.6f} electrons, and is scaled to N = {count:g}."
     )
     if stated and abs(norm / count - 1) > 1e-3:
-        report.warnings.append(
-            f"The norm is off by {abs(norm / count - 1):.2%}: the table may be coarse or cut short."
+        report.warn(
+            f"The norm is off by {abs(norm / count - 1):.2%}: the table may be coarse or short.",
+            "electrons",
         )
     return count
 
@@ -113,21 +124,22 @@ def check_occupations(
     reason = "as set" if options.occupations else reason
     report.assumptions.append(f"Occupations {written(configuration)} ({reason}).")
     if stated and written(stated) != written(configuration):
-        report.warnings.append(
-            f"The source's own occupations are {written(stated)}, and not those that were set."
+        report.warn(
+            f"The source's own occupations are {written(stated)}, and not those that were set.",
+            "occupations",
         )
     return configuration
 
 
 def check_nucleus(nucleus: Nucleus, is_table: bool, report: Report) -> None:
     if nucleus.kind == "singular":
-        report.warnings.append(
+        report.warn(
             "The density rises too steeply at the nucleus, as with relativity, which xcviz leaves "
             f"out. v_xc takes up the relativistic terms, and is not resolved inside "
             f"r = {nucleus.r_from:.2g} bohr."
         )
     elif nucleus.kind == "flat" and is_table:
-        report.warnings.append(
+        report.warn(
             "The density lacks the cusp at the nucleus, as that of a Gaussian basis or a finite "
             f"nucleus does. v_xc is not resolved inside r = {nucleus.r_from:.2g} bohr, and "
             "Gaussians make it oscillate further out too. Give the wavefunction file, which can be "
@@ -153,11 +165,15 @@ def _tail_charges(
     if not -0.5 < found < min(_EXACT_TAIL * exact - error / 2, 2 / 3):
         return [exact, 0.0]
     # No model has confirmed this, and an exact tail with small errors can look the same.
-    (report.assumptions if known else report.warnings).append(
+    finding = (
         f"Where the table ends, -r v_xc is only {found:.2f} +- {error:.2f}, as for a semilocal "
         "functional, but the density is that of none that xcviz tries. Set the functional or the "
-        "tail charge" + (" if you know it." if known else "; the band spans both kinds of tail.")
+        "tail charge"
     )
+    if known:
+        report.assumptions.append(f"{finding} if you know it.")
+    else:
+        report.warn(f"{finding}; the band spans both kinds of tail.", "functional", "tail_charge")
     return [0.0, exact]
 
 
@@ -187,8 +203,9 @@ def check_tail(
     tail = Tail(species, evidence.errors, evidence.r_max) if evidence.has_true_tail else None
     if tail is None or not tail.is_usable:
         if known is None:
-            raise ValueError(
-                "The density ends too soon to show its decay. Give the ionization energy."
+            raise OptionError(
+                "The density ends too soon to show its decay. Give the ionization energy.",
+                "ionization_energy",
             )
         return replace(species, ionization_energy=known.energy), known
 
@@ -214,10 +231,11 @@ def check_tail(
     ionization = known or Ionization(decay.energy, uncertainty, "estimated from the tail")
     misfit = abs(decay.energy - ionization.energy)
     if misfit > _WRONG_ENERGY * ionization.energy + 3 * uncertainty:
-        report.warnings.append(
+        report.warn(
             f"The tail decays as for I = {decay.energy:.4f} +- {uncertainty:.4f} Ha, and the "
             f"ionization energy is {ionization.energy:.4f} ({ionization.source}). Is it in "
-            "hartree, and this density's own? The band covers the difference."
+            "hartree, and this density's own? The band covers the difference.",
+            "ionization_energy",
         )
         ionization = replace(ionization, uncertainty=misfit)
     return replace(species, ionization_energy=ionization.energy), ionization
@@ -225,10 +243,11 @@ def check_tail(
 
 def _report_tail(species: Species, ionization: Ionization, report: Report) -> None:
     if ionization.source.startswith("estimated"):
-        report.warnings.append(
+        report.warn(
             f"The ionization energy is {ionization.source}: {ionization.energy:.4f} +- "
             f"{ionization.uncertainty:.4f} Ha. Its error shifts all of v_xc and the eigenvalues; "
-            "give it if you know it."
+            "give it if you know it.",
+            "ionization_energy",
         )
     elif ionization.source != "given":
         report.assumptions.append(f"I = {ionization.energy:.6f} Ha ({ionization.source}).")
@@ -254,7 +273,7 @@ def check(
     missing = float(np.interp(evidence.r_max, grid.r, species.outside)) * count
     if missing > (1e-3 if evidence.has_true_tail else 0.05):
         cause = "" if evidence.has_true_tail else " The basis lacks diffuse functions."
-        report.warnings.append(
+        report.warn(
             f"The usable density ends at r = {evidence.r_max:.3g} bohr with about {missing:.2g} "
             f"electrons beyond it; they follow the known decay.{cause}"
         )

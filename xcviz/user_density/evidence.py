@@ -1,5 +1,6 @@
 """A density on our grid, with all that its source says about it. Every source becomes one."""
 
+from collections.abc import Container
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -10,10 +11,6 @@ from xcviz.radial.shells import Configuration
 from xcviz.user_density.nucleus import Nucleus
 
 
-class DensityWarning(UserWarning):
-    """Part of the result should not be trusted; its `warnings` attribute says the same."""
-
-
 @cache
 def user_grid(charge: int) -> Grid:
     """Finer and wider than the atlas's, for krypton's shells and an anion's tail."""
@@ -22,10 +19,27 @@ def user_grid(charge: int) -> Grid:
 
 @dataclass
 class Report:
-    """What was assumed, and what should not be trusted."""
+    """What was assumed, and what should not be trusted, with the options that each concerns."""
 
     assumptions: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    def warn(self, text: str, *options: str) -> None:
+        self.warnings[text] = options
+
+    def include(self, other: "Report", prefix: str = "", shared: Container[str] = ()) -> None:
+        """Add the other's lines, each after the prefix unless it is among the `shared` ones."""
+
+        def prefixed(line: str) -> str:
+            return line if line in shared else prefix + line
+
+        self.assumptions = list(
+            dict.fromkeys([*self.assumptions, *map(prefixed, other.assumptions)])
+        )
+        self.warnings |= {prefixed(line): options for line, options in other.warnings.items()}
+
+    def copy(self) -> "Report":
+        return Report(list(self.assumptions), dict(self.warnings))
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def attempt(evidence: Evidence, options: Options, device: Device, earlier: Repor
     """Where several shells shape the tail, a second pass uses the levels that the first found."""
     depths = None
     for _ in range(2):
-        report = Report(list(earlier.assumptions), list(earlier.warnings))
+        report = earlier.copy()
         inverted = invert(check(evidence, options, report, depths), None, 1.0, device, report)
         depths = levels.depths(inverted.ensemble, inverted.solution)
         if depths is None:
@@ -96,7 +96,7 @@ def identified(evidence: Evidence, options: Options, report: Report) -> Evidence
 
 def examine(evidence: Evidence, options: Options, device: Device, earlier: Report) -> Inverted:
     """Check and invert. Occupations that were only assumed give way to clearly better ones."""
-    earlier = Report(list(earlier.assumptions), list(earlier.warnings))
+    earlier = earlier.copy()
     evidence = identified(evidence, options, earlier)
     first = attempt(evidence, options, device, earlier)
     assumed = first.upper.species.configuration
@@ -113,21 +113,24 @@ def examine(evidence: Evidence, options: Options, device: Device, earlier: Repor
     ]
     best = min([first, *rivals], key=lambda inverted: inverted.roughness)
     if best.roughness < min(_CLEARLY_SMOOTHER * first.roughness, levels.SUSPECT_ROUGHNESS):
-        best.report.warnings.append(
+        best.report.warn(
             f"The ground configuration {written(assumed)} gives a far rougher potential than "
             f"{written(best.upper.species.configuration)}, which is used. Set the occupations to "
-            "confirm them."
+            "confirm them.",
+            "occupations",
         )
         return best
     if shell := levels.misplaced_level(first.ensemble, first.solution):
-        first.report.warnings.append(
+        first.report.warn(
             f"The {shell.label} level has room, and lies below an occupied one: the density may "
-            "not be that of the ground configuration. Set the occupations."
+            "not be that of the ground configuration. Set the occupations.",
+            "occupations",
         )
     elif first.roughness > 2 * levels.SUSPECT_ROUGHNESS:
-        first.report.warnings.append(
+        first.report.warn(
             "v_xc has wells or barriers that no ground state of an atom has. Check the "
-            "occupations, and whether the density is all-electron and of a free atom."
+            "occupations, and whether the density is all-electron and of a free atom.",
+            "occupations",
         )
     return first
 
@@ -146,10 +149,11 @@ def _resolved_from(inverted: Inverted) -> float:
     is_wide &= (r > r_from) & (r < inverted.solution.r_resolved[0])
     share = is_wide * ensemble.rho[0] @ ensemble.grid.weight / ensemble.electrons[0]
     if share > _NOTABLE_SHARE:
-        inverted.report.warnings.append(
+        inverted.report.warn(
             f"The density is too noisy or coarse, or its basis too small, to fix v_xc for "
             f"{share:.0%} of the electrons, between r = {r[is_wide][0]:.2g} and "
-            f"{r[is_wide][-1]:.2g} bohr; see the band."
+            f"{r[is_wide][-1]:.2g} bohr; see the band.",
+            "smoothing",
         )
     return r_from
 
@@ -178,9 +182,10 @@ def to_batch(inverted: Inverted, method: str, lam: Array, device: Device) -> Bat
         abs(ensemble.grid.area * batch.system.rho_ks[0] - ensemble.radial[0]) @ ensemble.grid.dr
     )
     if missed > _LARGEST_DENSITY_ERROR * np.ceil(ensemble.electrons[0]):
-        inverted.report.warnings.append(
+        inverted.report.warn(
             "No smooth potential gives this density with these occupations: "
-            f"{missed:.1e} electrons are misplaced."
+            f"{missed:.1e} electrons are misplaced.",
+            "occupations",
         )
     if method != FINITE_ELEMENT:
         fit = Batch(kohn_sham_system(ensemble, solve(method, ensemble, device, lam.reshape(1))))
@@ -208,15 +213,11 @@ def _parts(channels: list[Inverted], device: Device) -> list[Parts]:
 
 def _joined(report: Report, channels: list[Inverted]) -> Report:
     """What holds for one spin alone goes under its name."""
-    joined = Report(list(report.assumptions), list(report.warnings))
-    for kind, lines in vars(joined).items():
-        own = [getattr(channel.report, kind) for channel in channels]
-        for name, found in zip(SPINS, own, strict=False):
-            lines += [
-                line if all(line in other for other in own) else f"Spin {name}: {line}"
-                for line in found
-            ]
-        lines[:] = dict.fromkeys(lines)
+    joined = report.copy()
+    reports = [channel.report for channel in channels]
+    shared = set.intersection(*({*own.assumptions, *own.warnings} for own in reports))
+    for name, own in zip(SPINS, reports, strict=False):
+        joined.include(own, f"Spin {name}: ", shared)
     return joined
 
 
@@ -252,4 +253,5 @@ def to_dataset(
         ionization_energy_source="; ".join(sources),
         assumptions="\n".join(report.assumptions),
         warnings="\n".join(report.warnings),
+        warning_options="\n".join(" ".join(options) for options in report.warnings.values()),
     )

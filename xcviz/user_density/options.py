@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from xcviz.base.errors import OptionError
 from xcviz.functionals.functional import Functional
 from xcviz.radial.shells import Configuration, Shell, is_number
 
@@ -37,18 +38,24 @@ class Options:
 
     def __post_init__(self) -> None:
         if len(self.spin_ionization_energies) not in (0, 2):
-            raise ValueError("Give one ionization energy, or two: of spin up and of spin down.")
+            raise OptionError(
+                "Give one ionization energy, or two: of spin up and of spin down.",
+                "ionization_energy",
+            )
         for energy in self.spin_ionization_energies:
             Options(ionization_energy=energy)
         for field, (name, low, high) in _RANGES.items():
             value = getattr(self, field)
             if value is not None and not (is_number(value) and low <= value <= high):
-                raise ValueError(
-                    f"The {name} must be a positive number from {low:g} to {high:g}, not {value!r}."
+                limits = f"from {low:g} to {high:g}"
+                raise OptionError(
+                    f"The {name} must be a positive number {limits}, not {value!r}.", field
                 )
         tail = self.tail_charge
         if tail is not None and not (is_number(tail) and 0 <= tail <= 1):
-            raise ValueError(f"The tail charge q in v_xc -> -q/r lies from 0 to 1, not {tail!r}.")
+            raise OptionError(
+                f"The tail charge q in v_xc -> -q/r lies from 0 to 1, not {tail!r}.", "tail_charge"
+            )
         for value, allowed in (
             (self.quantity, QUANTITIES),
             (self.length_unit, LENGTH_UNITS),
@@ -57,8 +64,10 @@ class Options:
             if value is not None and value not in allowed:
                 raise ValueError(f"{value!r} is not one of {', '.join(allowed)}.")
         if self.electrons and self.occupations and abs(self.count - self.electrons) > 1e-6:
-            raise ValueError(
-                f"The occupations sum to {self.count:g}, not to {self.electrons:g} electrons."
+            raise OptionError(
+                f"The occupations sum to {self.count:g}, not to {self.electrons:g} electrons.",
+                "occupations",
+                "electrons",
             )
 
     @property
@@ -81,16 +90,18 @@ def parse_occupations(occupations: str | Mapping[str, float]) -> Configuration:
             pairs = list(dict(occupations).items())
         numbers = [(str(label), float(count)) for label, count in pairs]
     except (TypeError, ValueError):
-        raise ValueError(
-            f"Cannot read the occupations {reprlib.repr(occupations)}; write them as '1s2 2s2 2p1'."
+        raise OptionError(
+            f"Cannot read the occupations {reprlib.repr(occupations)}; write them as '1s2 2s1'.",
+            "occupations",
         ) from None
     configuration = {Shell.parse(label): count for label, count in numbers}
     for shell, count in configuration.items():
         if not 0 <= count <= shell.capacity:
-            raise ValueError(
+            raise OptionError(
                 f"The {shell.label} shell holds from 0 to {shell.capacity} electrons, not "
-                f"{count:g}."
+                f"{count:g}.",
+                "occupations",
             )
     if not any(configuration.values()):
-        raise ValueError("The occupations hold no electrons.")
+        raise OptionError("The occupations hold no electrons.", "occupations")
     return {shell: count for shell, count in sorted(configuration.items()) if count}

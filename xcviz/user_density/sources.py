@@ -11,6 +11,7 @@ import xarray as xr
 from xcviz.atlas.requests import check_lambda, single
 from xcviz.base.arrays import Device
 from xcviz.base.elements import symbol
+from xcviz.base.errors import OptionError
 from xcviz.base.threads import one_blas_thread
 from xcviz.inversion.methods import SLATER_RKS, Extras
 from xcviz.storage.names import file_name
@@ -69,10 +70,11 @@ def _between(
             f"{fewer:g} and {more:g} electrons of {symbol(charge)}."
         )
     if options.electrons is None or not fewer < options.electrons <= more:
-        raise ValueError(f"Give the ensemble's electron count, with {fewer:g} < N <= {more:g}.")
+        raise OptionError(
+            f"Give the ensemble's electron count, with {fewer:g} < N <= {more:g}.", "electrons"
+        )
     report = first.report
-    report.assumptions += [f"Neighbour: {line}" for line in second.report.assumptions]
-    report.warnings += [f"Neighbour: {line}" for line in second.report.warnings]
+    report.include(second.report, "Neighbour: ")
     return inversion.invert(upper, lower, options.electrons - fewer, device, report)
 
 
@@ -95,7 +97,9 @@ def invert_source(
     if extras.spin and neighbour:
         raise ValueError("spin=True takes one source, and not an ensemble with a neighbour.")
     if options.spin_ionization_energies and not extras.spin:
-        raise ValueError("An ionization energy for each spin needs spin=True.")
+        raise OptionError(
+            "An ionization energy for each spin needs spin=True.", "ionization_energy"
+        )
     report = Report()
     # What goes wrong in a number is reported by the checks, and not by NumPy.
     with one_blas_thread(), np.errstate(all="ignore"):

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from xcviz.base.arrays import Device
+from xcviz.base.errors import OptionError
 from xcviz.inversion.species import OtherSpin
 from xcviz.radial.shells import SPINS, Configuration, spin_configurations
 from xcviz.user_density import inversion
@@ -31,9 +32,10 @@ def _checked_count(evidence: Evidence, configuration: Configuration, name: str) 
     norm = float(evidence.rho @ evidence.grid.weight)
     count = sum(configuration.values())
     if abs(norm - count) > _MISCOUNT * count + evidence.norm_uncertainty:
-        raise ValueError(
+        raise OptionError(
             f"Spin {name} holds {norm:.4g} electrons, where the state of the largest spin has "
-            f"{count:g} ({written(configuration)}). Check the occupations, or leave spin off."
+            f"{count:g} ({written(configuration)}). Check the occupations, or leave spin off.",
+            "occupations",
         )
     return OtherSpin(evidence.rho * count / norm, count)
 

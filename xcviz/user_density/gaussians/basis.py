@@ -13,6 +13,7 @@ from scipy.integrate import lebedev_rule
 from scipy.special import factorial2, gamma, sph_harm_y
 
 from xcviz.base.arrays import Array
+from xcviz.base.errors import OptionError
 from xcviz.base.lazy import cached_property
 from xcviz.functionals.exact_exchange import ExactExchange
 from xcviz.functionals.functional import Functional
@@ -163,8 +164,9 @@ class Basis:
         """P(r) and P'(r) of orthonormal functions that span the basis's of this l."""
         tables = [shell.radial(grid.r) for shell in self.contractions if shell.holds(angular)]
         if not tables:
-            raise ValueError(
-                f"The basis has no functions of l = {angular}, which the occupations need."
+            raise OptionError(
+                f"The basis has no functions of l = {angular}, which the occupations need.",
+                "occupations",
             )
         normalised = [table / np.sqrt(table[0] ** 2 @ grid.dr) for table in tables]
         values, slopes = np.swapaxes(normalised, 0, 1)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from xcviz.base.arrays import Array
+from xcviz.base.errors import OptionError
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
 from xcviz.radial.grid import TINY, Grid
@@ -83,7 +84,7 @@ def find_corrections(
     bases = {n: basis.orthonormal_radial(n, grid) for n in momenta}
     for shell in configuration:
         if shell.nodes >= len(bases[shell.angular][0]):
-            raise ValueError(f"The basis is too small for a {shell.label} shell.")
+            raise OptionError(f"The basis is too small for a {shell.label} shell.", "occupations")
     is_anion = sum(configuration.values()) > grid.charge + 1e-6
     corrections = []
     for method in _models(atom.method, is_anion):
@@ -101,8 +102,9 @@ def find_corrections(
         }
         return find_corrections(atom, grid, rho, occupations, spin)
     if not corrections:
-        raise ValueError(
+        raise OptionError(
             "No mean field with these occupations converges, so the density cannot be corrected "
-            "for its basis. Check the occupations."
+            "for its basis. Check the occupations.",
+            "occupations",
         )
     return [_blend(corrections, grid, rho), *corrections] if corrections[1:] else corrections

@@ -6,6 +6,7 @@ import numpy as np
 
 from xcviz.base.arrays import Array
 from xcviz.base.elements import symbol
+from xcviz.base.errors import OptionError
 from xcviz.radial.grid import TINY, Grid
 from xcviz.user_density import nucleus
 from xcviz.user_density.evidence import Evidence, Ionization, Report, user_grid
@@ -44,15 +45,20 @@ def _with_both_spins(atom: GaussianAtom, stated: float, report: Report) -> Gauss
     if stated == listed or not (stated or _lacks_spin_down(atom)):
         return atom
     if stated != 2 * listed and (stated or 2 * listed != atom.charge):
-        raise ValueError(
+        raise OptionError(
             f"The file lists {listed} orbitals of spin up with one electron each, and none of spin "
             f"down. Set the electron count: {2 * listed} for a closed shell, or {listed}. For an "
-            "open shell, write the orbitals of both spins."
+            "open shell, write the orbitals of both spins.",
+            "electrons",
         )
-    (report.assumptions if stated else report.warnings).append(
+    reading = (
         f"The file gives each of its {listed} orbitals one electron. They are read as a closed "
-        f"shell of {2 * listed}" + ("." if stated else "; set the electron count to confirm it.")
+        f"shell of {2 * listed}"
     )
+    if stated:
+        report.assumptions.append(f"{reading}.")
+    else:
+        report.warn(f"{reading}; set the electron count to confirm it.", "electrons")
     levels = None if atom.highest_levels is None else atom.highest_levels[[0, 0]]
     return replace(atom, matrices=atom.matrices[[0, 0]], highest_levels=levels)
 
@@ -65,7 +71,7 @@ def _ionization(atom: GaussianAtom, correction: Correction, report: Report) -> I
         basis_error = abs(correction.complete.highest_level - correction.finite.highest_level)
         return Ionization(-level, basis_error, "minus the highest occupied level")
     if np.isfinite(level):
-        report.warnings.append(
+        report.warn(
             f"The highest occupied level is {level:+.4f} Ha: the last electron is not bound, and "
             "only the basis holds it."
         )
@@ -139,11 +145,12 @@ def from_gaussians(
 ) -> Evidence:
     """Of both spins, or of one."""
     if options.charge not in (None, atom.charge):
-        raise ValueError(
-            f"The calculation is of {symbol(atom.charge)}, not of {symbol(options.charge or 0)}."
+        raise OptionError(
+            f"The calculation is of {symbol(atom.charge)}, not of {symbol(options.charge or 0)}.",
+            "element",
         )
     report.assumptions += [f"Averaged {atom.description} over all directions.", *atom.notes]
-    report.warnings += atom.warnings
+    report.warnings |= dict.fromkeys(atom.warnings, ())
     if atom.up_only is not None:
         atom = _with_both_spins(atom, options.count, report)
     grid = user_grid(atom.charge)
@@ -172,8 +179,9 @@ def from_gaussians(
             f"Corrected the density for its Gaussian basis, by its effect on {correction.method}."
         )
     else:
-        report.warnings.append(
-            "Without the Gaussian-basis correction, v_xc oscillates; most of that is not physics."
+        report.warn(
+            "Without the Gaussian-basis correction, v_xc oscillates; most of that is not physics.",
+            "gaussian_correction",
         )
     used = improved if options.gaussian_correction else rho
     errors = [(improved - rho) * (_CORRECTION_ERROR if options.gaussian_correction else 1.0)]

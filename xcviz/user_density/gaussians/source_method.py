@@ -57,7 +57,7 @@ def _with_correlation_checked(atom: GaussianAtom, report: Report) -> GaussianAto
     faint = np.abs(counts[counts < _FAINT]).max(initial=0) > ROUNDING
     is_determinant = not faint and np.abs(counts - np.rint(counts)).max() < _DIGITS
     if is_determinant and atom.is_correlated and counts.sum() > 1.5:
-        report.warnings.append(
+        report.warn(
             "The source is labelled as correlated, but holds only its mean-field density. Have the "
             "program compute the correlated one: Density=Current in Gaussian, a gradient in Psi4."
         )
@@ -78,14 +78,16 @@ def _unidentified(
 ) -> GaussianAtom:
     """Relativity, a field, an unknown functional or an unknown contraction can be the cause."""
     if given:
-        report.warnings.append(
+        report.warn(
             f"The orbitals do not solve the equations of {given}; {nearest} is the nearest. Check "
-            "the functional, and that the calculation has converged."
+            "the functional, and that the calculation has converged.",
+            "functional",
         )
     elif atom.method is None and fit.misfit > _SIMILAR:
-        report.warnings.append(
+        report.warn(
             "The orbitals solve the equations of no method that xcviz tries, so the basis "
-            "correction is rougher, and the tail a guess. Set the functional."
+            "correction is rougher, and the tail a guess. Set the functional.",
+            "functional",
         )
     elif atom.method is None:
         report.assumptions.append(f"The functional is not a common one; {nearest} is the nearest.")
@@ -101,7 +103,7 @@ def with_method(atom: GaussianAtom, given: Functional | None, report: Report) ->
     atom = _with_correlation_checked(atom, report)
     if atom.is_correlated:
         if given:
-            report.warnings.append(f"The density is a correlated one, and not that of {given}.")
+            report.warn(f"The density is a correlated one, and not that of {given}.", "functional")
         return replace(atom, method=HARTREE_FOCK, highest_levels=None)
     if atom.is_restricted_open_shell and not atom.has_spin_levels:
         atom = replace(atom, highest_levels=None)
@@ -113,5 +115,5 @@ def with_method(atom: GaussianAtom, given: Functional | None, report: Report) ->
         return _unidentified(atom, given, functional, fit, report)
     report.assumptions.append(f"The orbitals solve the equations of {functional}.")
     if given and functional is not given:
-        report.warnings.append(f"The functional is {functional}, and not {given} as was set.")
+        report.warn(f"The functional is {functional}, and not {given} as was set.", "functional")
     return replace(_with_true_levels(atom, fit, report), method=functional)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from xcviz.base.arrays import Array
+from xcviz.base.errors import OptionError
 from xcviz.base.lists import bounded
 from xcviz.user_density.readers.table import MOST_COLUMNS, Table
 
@@ -83,7 +84,9 @@ def _chosen(table: Table, column: int | str) -> int:
         if text.lower() in (name.lower(), _bare(name)):
             return index
     listed = f", or one of {table.names}" if table.names else ""
-    raise ValueError(f"There is no column {column!r}: give a number from 1 to {width}{listed}.")
+    raise OptionError(
+        f"There is no column {column!r}: give a number from 1 to {width}{listed}.", "columns"
+    )
 
 
 def _named_parts(headers: dict[int, str]) -> list[int]:
@@ -124,9 +127,10 @@ def _detect(table: Table, wanted: str) -> tuple[int, list[int], list[int]]:
         is_part = re.fullmatch(f"{_UP}|{_DOWN}|{_CORE}|{_VALENCE}|.*_(up|down)", names[rest[0]])
         is_other = len(rest) > 1 and re.fullmatch(f"{DENSITY}|{POTENTIAL}|weight", names[rest[0]])
         if is_part or is_other:
-            raise ValueError(
+            raise OptionError(
                 f"Cannot tell which of the columns {table.names} to read (a density must "
-                "be the total). Set the columns; several are added up."
+                "be the total). Set the columns; several are added up.",
+                "columns",
             )
     return radius, chosen, [index for index in rest if index not in chosen]
 
@@ -146,14 +150,15 @@ def pick_curve(table: Table, wanted: str, columns: Columns | None = None) -> Cur
     if columns is None:
         radius, chosen, others = _detect(table, wanted)
     elif isinstance(columns, str) or len(columns) < 2:
-        raise ValueError(
-            "Give at least two columns, r and then the values, by name or by number from 1."
+        raise OptionError(
+            "Give at least two columns, r and then the values, by name or by number from 1.",
+            "columns",
         )
     else:
         radius, *chosen = (_chosen(table, one) for one in bounded(columns, "columns", MOST_COLUMNS))
         others = []
         if len({radius, *chosen}) < len(columns):
-            raise ValueError("A column is given twice.")
+            raise OptionError("A column is given twice.", "columns")
     headers = [*table.names, *[""] * table.values.shape[1]]
 
     def describe(index: int) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xcviz.base.elements import nuclear_charge, symbol
+from xcviz.base.errors import OptionError
 from xcviz.user_density import nucleus
 from xcviz.user_density.evidence import Evidence, Ionization, Report, user_grid
 from xcviz.user_density.options import Options
@@ -21,7 +22,9 @@ def _charge(curve: Curve, options: Options) -> int:
     if options.charge:
         return options.charge
     if "element" not in curve.facts:
-        raise ValueError("The table does not say which element it is. Give the element.")
+        raise OptionError(
+            "The table does not say which element it is. Give the element.", "element"
+        )
     charge = nuclear_charge(curve.facts["element"])
     curve.notes.append(f"The element is {symbol(charge)} (from the file).")
     return charge
@@ -66,9 +69,10 @@ def _evidence(
         f"Smoothed for a relative noise of {smoothed.noise:.1e}, found from the rows."
     )
     if smoothed.noise > _NOISY:
-        report.warnings.append(
+        report.warn(
             f"The table is noisy or coarse (relative noise {smoothed.noise:.1e}) and was smoothed: "
-            "do not trust features of v_xc that lie within its uncertainty."
+            "do not trust features of v_xc that lie within its uncertainty.",
+            "smoothing",
         )
     beyond = smoothed.rho @ (grid.weight * (grid.r > smoothed.r_max))
     from_fit = np.linalg.norm(smoothed.errors @ grid.weight)
@@ -97,8 +101,9 @@ def spin_from_table(table: Table, options: Options, report: Report, spin: int) -
     """The majority spin is 0, whichever column holds it."""
     curve, reading, charge = read_curve(table, options)
     if len(curve.parts) != 2 or not (curve.by_spin or options.columns):
-        raise ValueError(
-            "spin=True needs the density of each spin. Set the columns: r, spin up and spin down."
+        raise OptionError(
+            "spin=True needs the density of each spin. Set the columns: r, spin up and spin down.",
+            "columns",
         )
     counts = [rough_norm(reading.r, reading.factor * part) for part in curve.parts]
     column = spin if counts[0] > counts[1] - NORM_TOLERANCE else 1 - spin

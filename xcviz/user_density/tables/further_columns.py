@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from xcviz.base.arrays import Array
+from xcviz.base.errors import OptionError
 from xcviz.user_density.tables.columns import Curve
 from xcviz.user_density.tables.interpretation import NORM_TOLERANCE, Reading, rough_norm
 
@@ -84,9 +85,11 @@ def use_further_columns(curve: Curve, reading: Reading, charge: int, electrons: 
     names = " plus ".join(part.name for part in chosen)
     has_total = len(sums) > 1 and len(chosen) == 1 and _are_alike(sums[:2])
     if not (has_total or (_electrons(chosen) == (electrons or charge) and _are_alike(sums))):
-        raise ValueError(
+        raise OptionError(
             f"The values hold {first:.3g} electrons, and {_electrons(chosen)} if they are {names}. "
-            "Set the columns (several are added up) or the electron count."
+            "Set the columns (several are added up) or the electron count.",
+            "columns",
+            "electrons",
         )
     curve.parts = np.array([part.values for part in chosen])
     curve.notes.append(f"Used {names} instead, which holds {_electrons(chosen)} electrons.")

@@ -11,6 +11,7 @@ import numpy as np
 
 from xcviz.base.arrays import Array
 from xcviz.base.elements import symbol
+from xcviz.base.errors import OptionError
 from xcviz.base.units import BOHR
 from xcviz.user_density.options import QUANTITIES, Options
 from xcviz.user_density.tables.columns import Curve
@@ -49,9 +50,10 @@ def _stated_quantity(header: str, rises: bool) -> str | None:
     if "r2" in text:
         return "r2_rho"
     if rises and re.fullmatch(r"(rho|ρ)(\(r\))?([(\[].*3[)\]])", text):
-        raise ValueError(
+        raise OptionError(
             f"The header {header!r} names a density, but the values rise away from the nucleus, "
-            "as 4 pi r^2 rho does. Set the quantity. (A pseudo-density cannot be inverted.)"
+            "as 4 pi r^2 rho does. Set the quantity. (A pseudo-density cannot be inverted.)",
+            "quantity",
         )
     return None
 
@@ -96,9 +98,13 @@ def _length_unit(curve: Curve, r: Array, rho: Array, charge: int, chosen: str | 
                 f"has Z = {charge}"
             )
         said = f"the header says {stated}, but " if stated else ""
-        raise ValueError(
+        raise OptionError(
             f"Cannot tell the unit of r: {said}{evidence}. Check the element, the columns and the "
-            "quantity, or set the length unit."
+            "quantity, or set the length unit.",
+            "element",
+            "columns",
+            "quantity",
+            "length_unit",
         )
     curve.notes.append(f"r is in {unit} ({_reason(chosen, stated, 'from the cusp')}).")
     return unit
@@ -126,10 +132,12 @@ def _density_unit(
     ]
     is_mixed = fitting and fitting[0] != length_unit
     if is_mixed and not electrons and counts[length_unit] < charge + 1:
-        raise ValueError(
+        raise OptionError(
             f"The density holds {counts[length_unit]:.3g} electrons if its values are per "
             f"{length_unit}, like r, and {counts[fitting[0]]:.3g} if they are per {fitting[0]}. "
-            "Set the electron count or the density unit."
+            "Set the electron count or the density unit.",
+            "electrons",
+            "density_unit",
         )
     return fitting[0] if fitting else None
 
@@ -162,9 +170,11 @@ def interpret(curve: Curve, charge: int, electrons: float | None, options: Optio
     unit = fitting or length_unit
     lacks_4pi = abs(4 * np.pi * counts[unit] / charge - 1) < NORM_TOLERANCE
     if quantity == "4pi_r2_rho" and lacks_4pi and not (electrons or options.quantity):
-        raise ValueError(
+        raise OptionError(
             f"The values hold {counts[unit]:.3g} electrons as 4 pi r^2 rho, and {charge} as "
-            "r^2 rho. Set the electron count or the quantity."
+            "r^2 rho. Set the electron count or the quantity.",
+            "electrons",
+            "quantity",
         )
     reason = _reason(options.density_unit, stated, "from the norm")
     curve.notes.append(f"The values are per {unit}{'^3' if power == 3 else ''} ({reason}).")

@@ -145,9 +145,10 @@ def with_table_method(
         f"The density is that of {best.name}, to {best.distance:.0e} electrons."
     )
     if best.configuration != assumed:
-        report.warnings.append(
+        report.warn(
             f"The density fits the occupations {written(best.configuration)}, which are used, and "
-            f"not the ground configuration {written(assumed)}. Set the occupations to confirm them."
+            f"not the ground configuration {written(assumed)}. Set the occupations to confirm it.",
+            "occupations",
         )
     energy = -best.highest_level
     uncertainty = _LEVEL_ERROR + _LEVEL_SENSITIVITY * energy * best.distance

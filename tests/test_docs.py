@@ -20,6 +20,14 @@ def test_a_worked_task_runs_and_writes_its_picture(code, picture, tmp_path, monk
     assert (tmp_path / Path(picture).name).exists() and (DOCS / picture).exists()
 
 
+def test_each_citation_is_in_the_bibliography_and_each_entry_is_cited():
+    entries = set(re.findall(r"@article{(\w+),", (DOCS / "references.bib").read_text("utf-8")))
+    pages = [*DOCS.glob("*.md"), *(DOCS.parent / "xcviz").rglob("*.py")]
+    text = " ".join(" ".join(page.read_text("utf-8").split()) for page in pages)
+    cited = re.findall(r"(?:\(|; )([A-Z][a-z]+) ((?:19|20)\d\d)(?=[;)])", text)
+    assert set(map("".join, cited)) == entries
+
+
 def test_the_manual_names_every_figure_and_setting_and_has_each_views_method():
     page = (DOCS / "dashboard.md").read_text("utf-8")
     assert len(TASKS) == 4

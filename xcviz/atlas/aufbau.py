@@ -1,4 +1,4 @@
-"""The line integral along the aufbau path.
+"""The line integral along the aufbau path (Khanna 2025).
 
 e_xc(r) = sum over intervals m of [rho_m(r) - rho_(m-1)(r)] times the integral of v_xc(r, q) dq.
 With two spins it is the sum over both; e_x and e_c follow from v_x and v_c in the same way.

@@ -35,7 +35,7 @@ STEP_FIT = (-6.13, 27.78, -30.57)
 IONIZATION_FIT = (1.76, -5.54, 7.85)
 
 # By Z: the Hartree-Fock limit (Koga et al., Int. J. Quantum Chem. 71, 491) and the estimated exact
-# energy (Chakravorty et al., 1993), in hartree.
+# energy (Chakravorty 1993), in hartree.
 ENERGIES = {
     2: (-2.861680, -2.903724),
     3: (-7.432727, -7.47806),

@@ -1,4 +1,4 @@
-"""The jump of v_xc at an integer M, against I(M) - I(M + 1) - (e_LUMO - e_HOMO)."""
+"""The jump of v_xc at an integer M, against I(M) - I(M + 1) - (e_LUMO - e_HOMO) (Perdew 1982)."""
 
 from typing import Any
 

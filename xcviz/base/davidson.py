@@ -1,4 +1,4 @@
-"""Davidson's method for the lowest eigenpair of a diagonally dominant matrix."""
+"""Davidson's method for the lowest eigenpair of a diagonally dominant matrix (Davidson 1975)."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""Pulay's mixing, which speeds up a self-consistent loop."""
+"""Pulay's mixing, which speeds up a self-consistent loop (Pulay 1980)."""
 
 import numpy as np
 

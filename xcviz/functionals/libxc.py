@@ -1,4 +1,4 @@
-"""LibXC's functionals: what each is, and its energy density with the first derivatives."""
+"""LibXC's functionals (Lehtola 2018): what each is, its energy density, and the derivatives."""
 
 import ctypes
 from dataclasses import dataclass, field, replace

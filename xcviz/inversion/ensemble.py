@@ -25,9 +25,10 @@ def faint_anion_limit(charge: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """rho = (1 - q) rho(lower) + q rho(upper) for each q in `share`; no lower means no electrons.
+    """rho = (1 - q) rho(lower) + q rho(upper) for each q in `share` (Perdew 1982).
 
-    Every array has the batch as its first axis. With `other_spin`, it is one spin's electrons.
+    No lower ion means no electrons. Every array has the batch as its first axis. With `other_spin`,
+    it is one spin's electrons.
     """
 
     lower: Species | None

@@ -1,4 +1,4 @@
-"""Density-constrained inversion in a complete radial basis.
+"""Density-constrained inversion in a complete radial basis (Lieb 1983; Wu 2003).
 
 Maximise Lieb's functional, W[v] = sum of n_i e_i[v] - integral of v rho - (1/2) integral of eta(r)
 c''''(r)^2, over v = -Z / r + v_FA + c(r), by Newton steps with the exact density response. The

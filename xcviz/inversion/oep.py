@@ -1,4 +1,4 @@
-"""The optimised effective potential: the derivative by rho of an energy that depends on orbitals.
+"""The optimised effective potential: dE / d(rho) of an energy of orbitals (Talman 1976).
 
 Let dE = 2 sum over shells of the integral of (a dP + b dP') dr. The potential is the v for which
 the integral of v d(rho) equals dE under every change of the Kohn-Sham potential. That is one linear

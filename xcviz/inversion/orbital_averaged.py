@@ -1,4 +1,4 @@
-"""The paper's method: fit orbitals to the density, then average their Kohn-Sham equations.
+"""Fit orbitals to the density, then average their Kohn-Sham equations (Khanna 2025).
 
 The orbitals minimise the integral of (rho - rho_KS)^2 + lambda T_s in a Slater basis. They are the
 lowest states of T + v with v = 2 (rho_KS - rho) / lambda, and that v maximises the concave dual,

@@ -1,4 +1,4 @@
-"""The modified Ryabinkin-Kohut-Staroverov potential (Ospadov, Ryabinkin and Staroverov, 2017).
+"""The modified Ryabinkin-Kohut-Staroverov potential (Ryabinkin 2015; Ospadov 2017).
 
 v_xc = v_hole + (e_KS - e_WF) + (tau_P / rho)_WF - (tau_P / rho)_KS, where e is the average local
 energy and tau_P = tau - |grad rho|^2 / 8 rho. The wavefunction's terms are linear in its density

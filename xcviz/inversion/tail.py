@@ -1,4 +1,4 @@
-"""The potential where the density no longer fixes it.
+"""The potential where the density no longer fixes it (Almbladh 1985; Perdew 1982).
 
 Let w be the lower ion's part of the density at r. If one shell carries the tail, the Kohn-Sham
 equation gives

@@ -98,7 +98,7 @@ class Grid:
         return inner + power * self.outside(radial / (power * self.r))
 
     def virial(self, rho: Array, potential: Array) -> Array:
-        """Minus the integral of rho r dv/dr over all space, taken by parts."""
+        """Minus the integral of rho r dv/dr over all space, taken by parts (Levy 1985)."""
         return (potential * (3 * rho + self.r * self.derivative(rho))) @ self.weight
 
 

@@ -1,4 +1,4 @@
-"""The test of Kato's cusp: at the nucleus, rho falls as exp(-2 Z r)."""
+"""The test of Kato's cusp: at the nucleus, rho falls as exp(-2 Z r) (Kato 1957)."""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,4 @@
-"""Heat-bath selected CI for any pair Hamiltonian (Holmes, Tubman and Umrigar, 2016)."""
+"""Heat-bath selected CI for any pair Hamiltonian (Holmes 2016)."""
 
 import math
 from collections.abc import Sequence

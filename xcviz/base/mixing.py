@@ -1,25 +1,28 @@
-"""Pulay's mixing, which speeds up a self-consistent loop (Pulay 1980)."""
+"""Pulay's mixing, which speeds up every self-consistent loop (Pulay 1980)."""
 
-import numpy as np
+from xcviz.base.arrays import CPU, Device, Tensor
 
-from xcviz.base.arrays import Array
-
-
-def pulay_weights(residuals: Array) -> Array:
-    """The combination of the rows, with weights that sum to 1, whose norm is least."""
-    weights = np.linalg.lstsq((residuals[:-1] - residuals[-1]).T, -residuals[-1], rcond=1e-10)[0]
-    return np.append(weights, 1 - weights.sum())
+_DEPENDENT = 1e-10  # singular values below this part of the largest are rounding
 
 
 class Mixer:
     """Remembers the last few trials of a loop, and gives the mixture with the least residual."""
 
-    def __init__(self, history: int) -> None:
+    def __init__(self, history: int, device: Device = CPU) -> None:
         self.history = history
-        self.trials: list[Array] = []
-        self.residuals: list[Array] = []
+        self.xp = device.xp
+        self.trials: list[Tensor] = []
+        self.residuals: list[Tensor] = []
 
-    def mix(self, trial: Array, residual: Array) -> Array:
-        self.trials = [*self.trials[-self.history :], trial]
-        self.residuals = [*self.residuals[-self.history :], residual.ravel()]
-        return np.tensordot(pulay_weights(np.array(self.residuals)), self.trials, 1)
+    def mix(self, trial: Tensor, residual: Tensor) -> Tensor:
+        """The residual is a vector. Any axes before its last count loops that run side by side."""
+        xp = self.xp
+        row = (*residual.shape[:-1], 1, -1)
+        self.trials = [*self.trials[-self.history :], xp.reshape(trial, row)]
+        self.residuals = [*self.residuals[-self.history :], xp.reshape(residual, row)]
+        if len(self.trials) == 1:
+            return trial
+        steps = xp.concat(self.trials[:-1], axis=-2) - self.trials[-1]
+        effects = xp.concat(self.residuals[:-1], axis=-2) - self.residuals[-1]
+        weights = -self.residuals[-1] @ xp.linalg.pinv(effects, rtol=_DEPENDENT)
+        return trial + xp.reshape(weights @ steps, trial.shape)

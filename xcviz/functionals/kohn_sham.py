@@ -22,6 +22,7 @@ from xcviz.inversion.oep import Orbitals
 from xcviz.radial.grid import Grid
 from xcviz.radial.shells import SPINS, Configuration, Shell, spin_configurations
 from xcviz.radial.splines import orbital_elements
+from xcviz.radial.states import States
 from xcviz.wavefunction.hartree_fock import Bases, thomas_fermi_screening
 
 _ITERATIONS = 300
@@ -52,16 +53,17 @@ def shells_in_weak_form(
     """
     r = grid.r
     elements = orbital_elements(grid, grid.panels)
-    solved = {}
+    bases = bases or {shell.angular: (elements.values, elements.slopes) for shell in shells}
+    hamiltonians = {}
     for n in {shell.angular for shell in shells}:
-        values, slopes = bases[n] if bases else (elements.values, elements.slopes)
+        values, slopes = bases[n]
         potential = local + n * (n + 1) / (2 * r**2) - (grid.charge + 2 * flux) / r
         half = ((slopes / 4 + values * flux) * grid.dr) @ slopes.T
         half += (values * potential * grid.dr / 2) @ values.T
-        solved[n] = (*np.linalg.eigh(half + half.T), np.array([values, slopes]))
-    levels = np.array([solved[s.angular][0][s.nodes] for s in shells])
-    tables = [solved[s.angular][1][:, s.nodes] @ solved[s.angular][2] for s in shells]
-    return levels, np.swapaxes(tables, 0, 1)
+        hamiltonians[n] = half + half.T
+    states = States(hamiltonians)
+    tables = [[states.vector(shell) @ table for table in bases[shell.angular]] for shell in shells]
+    return np.array([states.level(shell) for shell in shells]), np.swapaxes(tables, 0, 1)
 
 
 class _Atom:
@@ -160,7 +162,7 @@ class _Atom:
             moved = (np.abs(errors) @ grid.weight).sum()
             if moved < (_OEP_TOLERANCE if uses_oep else _TOLERANCE) * electrons:
                 return result
-            state = mixer.mix(state + _MIXING * change, errors * np.sqrt(grid.weight))
+            state = mixer.mix(state + _MIXING * change, (errors * np.sqrt(grid.weight)).ravel())
         raise RuntimeError(
             f"The {self.functional.name} Kohn-Sham equations of {symbol(grid.charge)} with "
             f"{electrons:g} electrons did not converge; the ion may not be bound."

@@ -21,6 +21,7 @@ from xcviz.inversion.species import rough_exchange
 from xcviz.inversion.tail import with_tail
 from xcviz.radial.grid import Grid
 from xcviz.radial.splines import OrbitalElements, orbital_elements
+from xcviz.radial.states import hamiltonians_in
 
 # On the relative error of the density under each spline, before the last step squares it.
 TOLERANCE = 2e-5
@@ -68,8 +69,7 @@ class _Problem:
         self.basis = expansion(
             grid, panels_within(grid, ensemble.leading.r_continued), self.elements.panels
         )
-        guide = self.elements.matrix(ensemble.fermi_amaldi)
-        self.guide = {n: put(self.elements.bare[n] + guide) for n in self.occupied.by_momentum}
+        self.guide = hamiltonians_in(self.elements, ensemble.fermi_amaldi, ensemble.shells, device)
         self.differences = put(np.diff(np.eye(len(self.basis.values)), axis=0))
         self.triple = put(self.basis.triple)
         target = self.moments(ensemble.radial, grid)

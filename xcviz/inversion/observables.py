@@ -12,6 +12,7 @@ from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Shell
 from xcviz.radial.splines import orbital_elements
+from xcviz.radial.states import levels_in
 
 LEVELS = [Shell.parse(label) for label in ("1s", "2s", "2p", "3s", "3p", "3d", "4s", "4p")]
 
@@ -89,9 +90,7 @@ def kohn_sham_system(ensemble: Ensemble, solution: Solution) -> KohnShamSystem:
 def spectrum(ensemble: Ensemble, v_xc: Array) -> Spectrum:
     """The levels of the final potential, and the gap, which is zero inside an open shell."""
     elements = orbital_elements(ensemble.grid, ensemble.grid.panels)
-    screening = elements.matrix(v_xc + ensemble.v_hartree)
-    spectra = np.linalg.eigvalsh(elements.bare[:3] + screening[:, None])
-    levels = spectra[:, [level.angular for level in LEVELS], [level.nodes for level in LEVELS]]
+    levels = levels_in(elements, v_xc + ensemble.v_hartree, LEVELS)
     filling = np.zeros_like(levels)
     for shell, occupation in zip(ensemble.shells, ensemble.occupation.T, strict=True):
         if shell in LEVELS:

@@ -14,6 +14,7 @@ from xcviz.inversion.newton import Occupied
 from xcviz.inversion.response import Response, expansion, solve_pinned
 from xcviz.radial.shells import Shell
 from xcviz.radial.splines import OrbitalElements
+from xcviz.radial.states import hamiltonians_in
 
 # Where the response is weaker than this, in units of the outermost shell's occupation, v is held to
 # its guide and a constant. That is some 1e-8 electrons out in the tail.
@@ -37,19 +38,15 @@ class Orbitals:
         self.occupation = occupation
         self.screening = screening
         self.basis = expansion(elements.grid, elements.panels, elements.panels)
-        occupied = Occupied(device, shells, occupation)
         self.response = Response(
-            occupied, self.hamiltonians(occupied, screening), device.put(self.basis.triple)
+            Occupied(device, shells, occupation),
+            hamiltonians_in(elements, screening, shells, device),
+            device.put(self.basis.triple),
         )
-        states = occupied.pick({n: vectors.mT for n, vectors in self.response.vectors.items()})
-        self.levels = device.fetch(occupied.pick(self.response.levels))
-        self.values = device.fetch(states) @ elements.values
-        self.slopes = device.fetch(states) @ elements.slopes
+        self.levels, states = map(device.fetch, self.response.of(shells))
+        self.values = states @ elements.values
+        self.slopes = states @ elements.slopes
         self.radial = (occupation[:, None, :] @ self.values**2)[:, 0]
-
-    def hamiltonians(self, occupied: Occupied, screening: Array) -> dict[int, Array]:
-        matrix = self.elements.matrix(screening)
-        return {n: self.device.put(self.elements.bare[n] + matrix) for n in occupied.by_momentum}
 
     @property
     def bare_levels(self) -> Array:

@@ -17,6 +17,7 @@ from xcviz.inversion.tail import plateau
 from xcviz.radial.grid import TINY, Grid
 from xcviz.radial.shells import by_momentum
 from xcviz.radial.slater import RadialBasis, slater_basis
+from xcviz.radial.states import States
 
 THETA = 1e-5  # the density at which the fit gives way to the far potential; the paper's value
 _ITERATIONS = 200
@@ -62,7 +63,7 @@ class _Problem:
         self.lam = put(lam[:, None])
 
 
-class _Point:
+class _Point(States):
     """The orbitals of one trial potential."""
 
     def __init__(self, problem: _Problem, potential: Tensor) -> None:
@@ -71,14 +72,12 @@ class _Point:
         weight = problem.weight
         self.problem = problem
         self.potential = potential
-        self.levels = {}
-        self.vectors = {}
-        self.states = {}
-        for n, values in problem.values.items():
-            matrix = (values * (potential * weight)[:, None, :]) @ values.T
-            self.levels[n], vectors = xp.linalg.eigh(problem.kinetic[n] + matrix)
-            self.vectors[n] = vectors.mT
-            self.states[n] = vectors.mT @ values
+        hamiltonians = {
+            n: problem.kinetic[n] + (values * (potential * weight)[:, None, :]) @ values.T
+            for n, values in problem.values.items()
+        }
+        super().__init__(hamiltonians, problem.device)
+        self.states = {n: self.vectors[n].mT @ values for n, values in problem.values.items()}
         self.orbitals = occupied.pick(self.states)
         self.rho = (occupied.numbers[:, None, :] @ self.orbitals**2)[:, 0, :]
         self.gradient = self.rho - problem.rho - problem.lam * potential / 2
@@ -119,7 +118,9 @@ def _average(point: _Point, ionization_energy: float) -> tuple[Tensor, Tensor, T
     xp = point.problem.device.xp
     occupied = problem.occupied
     weight = problem.weight
-    laplacians = occupied.pick({n: point.vectors[n] @ problem.laplacians[n] for n in point.vectors})
+    laplacians = occupied.pick(
+        {n: point.vectors[n].mT @ problem.laplacians[n] for n in point.vectors}
+    )
     shares = occupied.numbers[:, :, None] * point.orbitals / (point.rho[:, None, :] + TINY)
     steps = shares * point.orbitals
     known = xp.sum(shares * laplacians, axis=1) / 2 - ionization_energy * steps[:, -1, :]
@@ -177,7 +178,7 @@ def solve(ensemble: Ensemble, device: Device, lam: Array) -> Solution:
     orbitals = []
     slopes = []
     for shell in ensemble.shells:
-        vectors = device.fetch(point.vectors[shell.angular][:, shell.nodes, :])
+        vectors = device.fetch(point.vector(shell))
         orbitals.append(vectors @ problem.bases[shell.angular].values)
         slopes.append(vectors @ problem.bases[shell.angular].slopes)
 

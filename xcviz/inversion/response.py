@@ -10,6 +10,7 @@ from xcviz.base.arrays import Array, Tensor
 from xcviz.inversion.newton import Occupied
 from xcviz.radial.grid import ORDER, Grid
 from xcviz.radial.splines import knots, orbital_elements, splines
+from xcviz.radial.states import States
 
 _PENALTY = 1e-4
 _ROUGHNESS = 4  # the derivative that the penalty acts on
@@ -47,7 +48,7 @@ def expansion(grid: Grid, panels: int, orbital_panels: int) -> Expansion:
     return Expansion(values, roughness, np.reshape(triple, (len(values), -1)), projector)
 
 
-class Response:
+class Response(States):
     """The spectra of a batch of Hamiltonians, one for each l, and what the splines couple in them.
 
     `triple` is the expansion's, on the device. `couplings` holds <i|b_k|a> as [item, i, k, a].
@@ -57,12 +58,10 @@ class Response:
         self, occupied: Occupied, hamiltonians: Mapping[int, Tensor], triple: Tensor
     ) -> None:
         xp = occupied.device.xp
+        super().__init__(hamiltonians, occupied.device)
         self.occupied = occupied
-        self.levels = {}
-        self.vectors = {}
         self.couplings = {}
         for n, numbers in occupied.by_momentum.items():
-            self.levels[n], self.vectors[n] = xp.linalg.eigh(hamiltonians[n])
             size = self.levels[n].shape[1]
             states = xp.reshape(self.vectors[n][:, :, : numbers.shape[1]].mT, (-1, size))
             half = states @ xp.reshape(triple, (-1, size)).T

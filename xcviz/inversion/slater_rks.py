@@ -3,17 +3,18 @@
 v_xc = v_hole + (e_KS - e_WF) + (tau_P / rho)_WF - (tau_P / rho)_KS, where e is the average local
 energy and tau_P = tau - |grad rho|^2 / 8 rho. The wavefunction's terms are linear in its density
 matrices, so an ensemble mixes them before dividing by rho. No density is fitted: the Kohn-Sham
-terms are iterated to self-consistency, with Anderson mixing.
+terms are iterated to self-consistency, with Pulay's mixing.
 """
 
 import numpy as np
 
-from xcviz.base.arrays import Array, Device, Tensor
+from xcviz.base.arrays import Array, Device
+from xcviz.base.mixing import Mixer
 from xcviz.inversion import finite_element
 from xcviz.inversion.ensemble import Ensemble, Solution
-from xcviz.inversion.newton import Occupied
 from xcviz.inversion.tail import with_tail
 from xcviz.radial.grid import TINY
+from xcviz.radial.states import States, hamiltonians_in
 
 _HISTORY = 12
 _ITERATIONS = 300
@@ -39,24 +40,10 @@ def _wavefunction_terms(ensemble: Ensemble) -> Array:
     return untrusted * continued + (1 - untrusted) * direct
 
 
-def _anderson(
-    device: Device, inputs: list[Tensor], changes: list[Tensor], weight: Tensor
-) -> Tensor:
-    xp = device.xp
-    residuals = xp.stack(changes, axis=1)
-    gram = (residuals * weight[:, None, :]) @ residuals.mT
-    diagonal = xp.linalg.diagonal(gram)[:, :, None]
-    identity = device.identity(len(inputs))
-    amounts = xp.linalg.solve(gram + (1e-9 * diagonal + 1e-40) * identity, xp.ones_like(diagonal))
-    amounts = amounts / xp.sum(amounts, axis=1, keepdims=True)
-    return (amounts.mT @ (xp.stack(inputs, axis=1) + residuals))[:, 0, :]
-
-
 def solve(ensemble: Ensemble, device: Device) -> Solution:
     xp = device.xp
     put = device.put
     grid = ensemble.grid
-    occupied = Occupied(device, ensemble.shells, ensemble.occupation)
     elements = finite_element.elements_for(ensemble)
     # Beyond the last point the change from Fermi and Amaldi's potential is held constant.
     end = int(np.searchsorted(grid.r, ensemble.leading.r_continued))
@@ -66,13 +53,14 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     values = put(elements.values[:, :end])
     slopes = put(elements.slopes[:, :end])
     beyond = put(elements.matrix((grid.r >= grid.r[end]) * 1.0))
-    bare = {n: put(elements.bare[n] + elements.matrix(guide)) for n in occupied.by_momentum}
+    bare = hamiltonians_in(elements, guide, ensemble.shells, device)
+    amplitudes = put(np.sqrt(ensemble.occupation)[:, :, None])
     source = put((_wavefunction_terms(ensemble) - guide)[:, :end] - ensemble.ionization_energy)
     barriers = put([[shell.barrier] for shell in ensemble.shells]) / r**2
     # The upper ion counts in full, or a small share of it would never be converged.
     radial_density = ensemble.radial / ensemble.electrons[:, None]
     measure = (radial_density + np.exp(ensemble.upper.log_radial)) * grid.dr
-    weight = put(measure[:, :end])
+    weight = put(np.sqrt(measure[:, :end]))
     weighted_values = put((elements.values * grid.dr)[:, :end])
 
     correction = xp.zeros_like(source)
@@ -80,15 +68,13 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     if ensemble.opens_shell or ensemble.is_anion:
         start = finite_element.solve(ensemble, device).v_xc + ensemble.v_hartree - guide
         correction = put(start[:, :end])
-    inputs: list[Tensor] = []
-    changes: list[Tensor] = []
+    mixer = Mixer(_HISTORY, device)
     for _ in range(_ITERATIONS):
         matrix = (weighted_values * correction[:, None, :]) @ values.T
         matrix = matrix + correction[:, -1:, None] * beyond
-        spectra = {n: xp.linalg.eigh(operator + matrix) for n, operator in bare.items()}
-        levels = occupied.pick({n: spectrum[0] for n, spectrum in spectra.items()})
-        states = occupied.pick({n: spectrum[1].mT for n, spectrum in spectra.items()})
-        roots = xp.sqrt(occupied.numbers)[:, :, None] * states
+        hamiltonians = {n: operator + matrix for n, operator in bare.items()}
+        levels, states = States(hamiltonians, device).of(ensemble.shells)
+        roots = amplitudes * states
         orbital = roots @ values
         slope = roots @ slopes
         radial = xp.sum(orbital**2, axis=1, keepdims=True)
@@ -96,12 +82,11 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
         pauli = (slope - orbital * xp.sum(orbital * slope, axis=1, keepdims=True) / radial) ** 2
         energies = (levels - levels[:, -1:])[:, :, None] - barriers / 2
         change = source + xp.sum((energies * orbital**2 - pauli / 2) / radial, axis=1) - correction
-        done = xp.sum(change**2 * weight, axis=1) < _TOLERANCE**2
+        done = xp.sum((change * weight) ** 2, axis=1) < _TOLERANCE**2
         if bool(xp.all(done)):
             break
-        inputs = [*inputs[-_HISTORY:], correction]
-        changes = [*changes[-_HISTORY:], change]
-        correction = xp.where(done[:, None], correction, _anderson(device, inputs, changes, weight))
+        mixed = mixer.mix(correction + change, change * weight)
+        correction = xp.where(done[:, None], correction, mixed)
 
     correction, levels, states, done = map(device.fetch, (correction, levels, states, done))
     shift = -ensemble.ionization_energy - levels[:, -1:]

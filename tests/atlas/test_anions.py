@@ -54,7 +54,7 @@ def test_the_plateau_in_front_of_the_weakest_anion_converges():
 
 
 @pytest.mark.parametrize("atom", ["O", "Na", "Si", "P"])
-def test_the_plateau_of_a_faint_anion_converges_and_does_not_ring(atom):
+def test_the_plateau_just_above_an_atom_converges_and_does_not_ring(atom):
     """It is I - A high, less 1 / r, and falls to zero where the anion's tail takes over."""
     step = xcviz.step(atom, xcviz.reference(atom).Z)
     far = step.v_xc_above.values[step.r.values > 8]
@@ -62,7 +62,7 @@ def test_the_plateau_of_a_faint_anion_converges_and_does_not_ring(atom):
     assert far.min() > -1e-3 and far.max() < float(step.step_predicted)
 
 
-def test_a_faint_anion_is_the_same_alone_and_in_a_batch():
+def test_a_small_part_of_an_anion_is_the_same_alone_and_in_a_batch():
     batch = xcviz.invert("C", [6.00001, 6.5], EXACT)
     np.testing.assert_allclose(batch.v_xc[0], xcviz.invert("C", 6.00001, EXACT).v_xc, atol=1e-8)
 

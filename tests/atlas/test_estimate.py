@@ -8,33 +8,33 @@ import pytest
 
 import xcviz
 from xcviz.atlas.library import open_atom
-from xcviz.inversion.lawful_tail import tail_mending
+from xcviz.inversion.tail.correction import tail_correction
 from xcviz.jobs import production
 from xcviz.wavefunction.ion import Ion
 
 
 def test_the_ions_excited_terms_lift_the_tail_as_the_density_shows():
     """Inside `r_resolved` the potential comes from the CI density, which knows no such law."""
-    for name, lowest, highest in (("O", 0.03, 0.08), ("N", -0.025, 0.0)):
+    for name, r, lowest, highest in (("O", 3.4, 0.03, 0.08), ("N", 4.5, -0.025, 0.0)):
         result = xcviz.invert(name, method="finite-element")
-        r = 0.9 * float(result.r_resolved)
+        assert r < result.r_resolved
         assert lowest < float(result.v_xc.interp(r=r)) + 1 / r < highest
 
 
 @pytest.mark.parametrize("bend", [0.0, 3e-4])
-def test_a_tail_that_decays_too_fast_is_mended_and_a_sound_one_is_left(bend):
+def test_a_tail_that_decays_too_fast_is_corrected_and_a_sound_one_is_left(bend):
     sound = open_atom("F").species(10)
     r = sound.grid.r
     rho = sound.rho * np.exp(-bend * np.maximum(r - 4, 0) ** 4 / (1 + r / 20))
     rho *= 10 / (rho @ sound.grid.weight)
-    mending = tail_mending(replace(sound, rho=rho, r_mended=np.inf))
+    correction = tail_correction(replace(sound, rho=rho, r_corrected=np.inf))
     tail = (r > 7) & (r < 11)
     before, after = (
-        np.abs(np.log(one[tail] / sound.rho[tail])) for one in (rho, rho + mending.change)
+        np.abs(np.log(one[tail] / sound.rho[tail])) for one in (rho, rho + correction.change)
     )
     assert after.max() < 0.02 + 0.3 * before.max()
-    assert np.isfinite(mending.radius) == bool(bend)
-    assert abs(mending.change @ sound.grid.weight) < 1e-4
+    assert np.isfinite(correction.radius) == bool(bend)
+    assert abs(correction.change @ sound.grid.weight) < 1e-4
 
 
 def test_the_spin_density_at_lithiums_nucleus_is_within_its_error_bar():

@@ -10,10 +10,11 @@ import xarray as xr
 
 from xcviz.atlas.ions import BARE_NUCLEUS, IonEnergies, StoredIon
 from xcviz.atlas.references import Files, Loaded
-from xcviz.base.arrays import Array, Device
+from xcviz.base.arrays import CPU, Array, Device
 from xcviz.base.elements import species_name, symbol
+from xcviz.base.lazy import cached_property
 from xcviz.inversion.batches import CHUNK, Batch, assemble
-from xcviz.inversion.ensemble import Ensemble, faint_anion_limit
+from xcviz.inversion.ensemble import Ensemble
 from xcviz.inversion.exchange import Filling
 from xcviz.inversion.methods import (
     FINITE_ELEMENT,
@@ -26,6 +27,8 @@ from xcviz.inversion.methods import (
 from xcviz.inversion.observables import energies, kohn_sham_system, spectrum
 from xcviz.inversion.species import OtherSpin, Species
 from xcviz.inversion.split import Channel, split
+from xcviz.inversion.tail.handover import noise_radius
+from xcviz.inversion.tail.polarisability import polarisability
 from xcviz.inversion.uncertainty import propagate
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import ground_configuration, interval, minority_hole, spin_configurations
@@ -54,6 +57,13 @@ class Atom:
     def _ion(self, electrons: int) -> StoredIon:
         contents = self.files.read(electrons)
         return StoredIon(self.grid, contents, lambda: self.energies(electrons - 1).total)
+
+    @cached_property
+    def polarisability(self) -> float:
+        """Of the neutral atom. That of a cation is left out, since its charge attracts far more."""
+        ensemble = self.ensemble(self.charge, np.ones(1))
+        screening = solve(FINITE_ELEMENT, ensemble, CPU, np.ones(1)).v_xc + ensemble.v_hartree
+        return polarisability(self.grid, ensemble.upper.configuration, screening[0])
 
     def energies(self, electrons: int) -> IonEnergies:
         return self.ion(electrons).energies if electrons > 0 else BARE_NUCLEUS
@@ -111,27 +121,29 @@ class Atom:
         """Of both spins or of one; None if that has no electrons."""
         if electrons <= (spin or 0):
             return None
-        fields = self.ion(electrons).density.fields
         energy = self.removal_energy(electrons, spin)[0]
         if energy <= 0:
             raise ValueError(
                 f"The references do not bind {species_name(self.charge, electrons)}. "
                 "Compute it and the neutral atom with a smaller --loosen."
             )
-        configuration = ground_configuration(self.charge, electrons)
-        species = Species(self.grid, fields["rho"], configuration, energy, fields=fields)
+        ion = self.ion(electrons)
+        fields = ion.density.fields
+        alpha = self.polarisability if electrons > self.charge else 0.0
+        species = Species(
+            self.grid, fields["rho"], ion.configuration, energy, fields=fields, polarisability=alpha
+        )
         if spin is not None:
             species = replace(
                 species,
                 rho=self._spin(electrons, spin).rho,
-                configuration=spin_configurations(configuration)[spin],
+                configuration=spin_configurations(ion.configuration)[spin],
                 other_spin=self._spin(electrons, 1 - spin),
             )
-        # The tail of a spin that is far more tightly bound is the other's noise.
-        is_minority = spin == 1 and self._leaves_high_spin(electrons)
-        r_max = min(species.clear_of_wall, species.r_lawful if is_minority else np.inf)
-        r_mended = np.inf if is_minority else self.ion(electrons).tail.radius
-        return replace(species, r_max=r_max, r_mended=r_mended)
+        if spin == 1 and self._leaves_high_spin(electrons):
+            # The tail of a spin that is far more tightly bound ends in the other's noise.
+            return replace(species, r_max=noise_radius(species))
+        return replace(species, r_corrected=ion.tail.radius)
 
     def _continued_errors(self, electrons: int, spin: int | None) -> Array | float:
         species = self.species(electrons, spin)
@@ -139,7 +151,7 @@ class Atom:
             return 0.0
         density = self.ion(electrons).density
         errors = density.errors if spin is None else density.spin_errors[spin]
-        return np.array([species.continue_change(row) for row in errors])
+        return np.array([species.tail.continued(row) for row in errors])
 
     def ensemble(self, upper: int, share: Array, spin: int | None = None) -> Ensemble:
         species = self.species(upper, spin)
@@ -229,10 +241,8 @@ class Atom:
         counts, lambdas = (table.ravel() for table in np.meshgrid(electrons, lam, indexing="ij"))
         uppers = np.ceil(counts).astype(int)
         chunks = []
-        # A faint anion is fitted over a shorter range, so it cannot share a batch with the rest.
-        is_faint = (counts > self.charge) & (counts - self.charge < faint_anion_limit(self.charge))
-        for upper, faint in sorted({*zip(uppers, is_faint, strict=True)})[::-1]:  # costliest first
-            items = np.flatnonzero((uppers == upper) & (is_faint == faint))
+        for upper in np.unique(uppers)[::-1]:  # costliest first
+            items = np.flatnonzero(uppers == upper)
             chunks += np.array_split(items, np.ceil(len(items) / CHUNK))
 
         def run(chunk: Array) -> list[Batch]:

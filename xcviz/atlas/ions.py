@@ -1,7 +1,7 @@
 """One stored ion as the inversions use it: variational in the standard basis, else estimated."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,8 +10,8 @@ import xarray as xr
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property
 from xcviz.base.variables import labelled
-from xcviz.inversion.lawful_tail import TailMending, tail_mending
 from xcviz.inversion.species import Species
+from xcviz.inversion.tail.correction import TailCorrection, tail_correction
 from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Configuration, ground_configuration, minority_hole
 from xcviz.storage.netcdf import Contents
@@ -68,13 +68,13 @@ class StoredIon:
         return best_estimate(self.grid, self.stored)
 
     @cached_property
-    def tail(self) -> TailMending:
+    def tail(self) -> TailCorrection:
         energy = self.lower_energy() - self.energies.total
         if not self.is_extended or self.stored["electrons"] == 1 or energy <= 0:
-            return TailMending(0 * self.grid.r, 0 * self.grid.r, np.inf)
+            return TailCorrection(0 * self.grid.r, 0 * self.grid.r, np.inf)
         fields = self._extrapolated.fields
         species = Species(self.grid, fields["rho"], self.configuration, energy, fields=fields)
-        return tail_mending(replace(species, r_max=species.clear_of_wall))
+        return tail_correction(species)
 
     @cached_property
     def density(self) -> Estimate:

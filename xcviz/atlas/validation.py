@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.signal import find_peaks
 
 from xcviz.atlas import published, references
 from xcviz.atlas.atom import Atom
@@ -18,7 +19,6 @@ from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
 Figures = Iterator[tuple[str, float, float]]  # what is measured, its value, and its bound
 _CLOSED_SHELLS = (2, 4, 10, 12)  # above these the step is reached only slowly
 _NEON = 10
-_SLATER_F2 = np.array([0, -5, -15, -15, -20, -30]) / 25  # in the ground terms of p^1 to p^6
 _SIMPSON_ERROR = np.array([1, -4, 6, -4, 1]) / 180
 _QUARTIC_MEAN = np.array([1, 4, 1, 0, 0]) / 6 - _SIMPSON_ERROR
 
@@ -139,29 +139,22 @@ def _step_figures(atom: Atom, device: Device) -> Figures:
     yield "open-shell step - prediction (Ha)", max(misses), 2e-3
 
 
-def _quadrupole_attraction(atom: Atom, inverted: xr.Dataset) -> Array:
-    """-c <r^2> / r^3, from the hole that a distant electron leaves in a p shell."""
-    shell, count = max(atom.ion(int(inverted.electrons)).configuration.items())
-    r = atom.grid.r
-    size = inverted.orbital.values[-1] ** 2 @ (atom.grid.weight * r**2)
-    return 2 * _SLATER_F2[int(count) - 1] / count * size / r**3 if shell.angular else 0 * r
+def largest_wiggle(curve: Array, allowed: int = 0) -> float:
+    """The height of its largest hump or well, after the `allowed` number of each."""
+    heights = [find_peaks(sign * curve, prominence=0)[1]["prominences"] for sign in (1, -1)]
+    return max(float(np.sort(found)[::-1][allowed:].max(initial=0)) for found in heights)
 
 
 def _tail_figures(atom: Atom, inverted: xr.Dataset, label: str) -> Figures:
-    """The law is -1 / r, the rise from the ion's excited terms, and the quadrupole's attraction.
-
-    Beyond `r_resolved` the curve gives the last of these up, and may lie anywhere in between.
-    """
+    """Against the law: -1 / r, the ion's attraction, and the rise from its excited terms."""
     r = atom.grid.r
     species = atom.species(int(inverted.electrons))
     assert species is not None
-    excess = inverted.v_xc.values + 1 / r - species.rise
-    attraction = _quadrupole_attraction(atom, inverted)
+    excess = inverted.v_xc.values + 1 / r - species.law.beyond_coulomb
     edge = int(np.searchsorted(r, float(inverted.r_resolved)))
     bound = max(5e-3, 2 * inverted.v_xc_uncertainty.values[edge])
-    yield f"{label}: tail - law at r_resolved (Ha)", (excess - attraction)[edge], bound
-    wiggle = np.abs(excess - np.clip(excess, attraction, 0))
-    yield f"{label}: largest well or hump beyond (Ha)", wiggle[edge:].max(), 1e-2
+    yield f"{label}: tail - law at r_resolved (Ha)", excess[edge], bound
+    yield f"{label}: largest well or hump beyond (Ha)", largest_wiggle(excess[edge:]), 1e-2
 
 
 def _consistency_figures(atom: Atom, device: Device) -> Figures:

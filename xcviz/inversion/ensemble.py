@@ -1,6 +1,6 @@
 """What every method takes and gives: a batch of ensembles in one interval, and their solutions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,15 +12,7 @@ from xcviz.inversion.species import OtherSpin, Species
 from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Shell
 
-
-def faint_anion_limit(charge: int) -> float:
-    """Below this q, an anion's tail surfaces too far out for the splines to fit its plateau's edge.
-
-    The knots spread with r, so larger atoms meet that sooner, and hydrogen not at all.
-    """
-    if charge == 1:
-        return 0.0
-    return 1.5e-4 if charge <= 10 else 2e-3
+_UNRESOLVED_PART = 0.25  # of the density at r
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,20 +89,10 @@ class Ensemble:
         return self.upper.all_electrons > self.grid.charge
 
     @cached_property
-    def leading(self) -> Species:
-        """The ion whose density sets how far out the potential is fitted. Beyond, it is analytic.
-
-        That is the upper ion, unless every item has only a faint anion. Even then, a shell that the
-        anion alone has must be fitted to its end.
-        """
-        is_faint = self.is_anion and self.share.max() < faint_anion_limit(self.grid.charge)
-        return self.lower if self.lower and is_faint and not self.opens_shell else self.upper
-
-    @cached_property
     def radial(self) -> Array:
         """4 pi r^2 rho with each ion's tail continued."""
-        lower = np.exp(self.lower.log_radial) if self.lower else 0.0
-        return self.mix(lower, np.exp(self.upper.log_radial))
+        lower = np.exp(self.lower.tail.log_radial) if self.lower else 0.0
+        return self.mix(lower, np.exp(self.upper.tail.log_radial))
 
     @cached_property
     def lower_weight(self) -> Array:
@@ -119,18 +101,20 @@ class Ensemble:
             return np.zeros_like(self.rho)
         with np.errstate(divide="ignore"):
             odds = np.log((1 - self.share) / self.share)[:, None]
-        return expit(odds + self.lower.log_radial - self.upper.log_radial)
+        return expit(odds + self.lower.tail.log_radial - self.upper.tail.log_radial)
 
-    def local(self, name: str) -> Array:
-        """A function of r that each ion has, such as `kappa`, averaged with the weights there."""
-        lower = getattr(self.lower or self.upper, name)
-        upper = getattr(self.upper, name)
+    def local(self, function: Callable[[Species], Array]) -> Array:
+        """A function of r that each ion has, averaged with their weights there."""
+        lower = function(self.lower or self.upper)
+        upper = function(self.upper)
         return upper + self.lower_weight * (lower - upper)
 
     @cached_property
     def r_resolved(self) -> Array:
         """Where the continued tails, not the given densities, start to carry the ensemble."""
-        return self.grid.r[np.argmax(self.local("unresolved") >= 0.25, axis=1)]
+        r = self.grid.r
+        unresolved = self.local(lambda ion: (r >= ion.tail.r_resolved) * 1.0)
+        return r[np.argmax(unresolved >= _UNRESOLVED_PART, axis=1)]
 
     @cached_property
     def fermi_amaldi(self) -> Array:

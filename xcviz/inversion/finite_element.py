@@ -7,7 +7,6 @@ fitted in relative terms. The constant follows from e_HOMO = -I.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -18,7 +17,7 @@ from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.newton import Occupied, newton
 from xcviz.inversion.response import Response, expansion, solve_pinned
 from xcviz.inversion.species import rough_exchange
-from xcviz.inversion.tail import with_tail
+from xcviz.inversion.tail.plateau import edge_panels, plateau, with_tail
 from xcviz.radial.grid import Grid
 from xcviz.radial.splines import OrbitalElements, orbital_elements
 from xcviz.radial.states import hamiltonians_in
@@ -26,12 +25,16 @@ from xcviz.radial.states import hamiltonians_in
 # On the relative error of the density under each spline, before the last step squares it.
 TOLERANCE = 2e-5
 _ITERATIONS = 80
-# Beyond neon the peaks between shells are sharper, and the whole penalty would flatten them. The
-# tail needs all of it, or the long plateau in front of an anion rings.
-_SECOND_ROW_PENALTY = 0.1
-_TAIL_CHARGE = 0.05  # electrons
-_SHARE_RATIO = 0.75  # between two stages of the way down in q
-_MOST_STAGES = 80
+# The part of the penalty that a wavefunction's density gets. It has sharp peaks and no noise.
+_NOISELESS_PENALTY = 0.1
+_FAINTEST = 1e-12  # of the highest shell's charge; less than this does not fix the potential
+_FAINT = 1e-6  # electrons; under a spline with less, the tolerance falls only as the square root
+_TIED_SPLINES = 2
+_DAMPING = 0.02  # times the square of the error in ln(rho)
+_MERIT_POWER = 0.25  # of the charge, by which the relative errors are weighted
+# The orbitals' wall stands at this multiple of the fitted range, and so many decay lengths more.
+_WALL_FACTOR = 1.3
+_WALL_LENGTHS = 4
 # A GGA's potential has sharper peaks than the exact one, and loses more than the penalty shows.
 _SHARPER = 2.5
 
@@ -42,44 +45,40 @@ def panels_within(grid: Grid, radius: float) -> int:
 
 def elements_for(ensemble: Ensemble) -> OrbitalElements:
     """Orbital elements whose wall is too far out to be felt where the density is fitted."""
-    ion = ensemble.leading
-    wall = 1.3 * ion.r_continued + 4 / ion.decay
-    return orbital_elements(ion.grid, panels_within(ion.grid, wall))
-
-
-def _penalty(ensemble: Ensemble) -> Array | float:
-    """The part of the penalty that the charge at each r brings."""
-    grid = ensemble.grid
-    if not (ensemble.upper.is_exact and grid.charge > 10):
-        return 1.0
-    is_tail = grid.outside(ensemble.radial) < _TAIL_CHARGE
-    return np.where(is_tail, 1.0, _SECOND_ROW_PENALTY)
+    ion = ensemble.upper
+    wall = _WALL_FACTOR * ion.tail.end + _WALL_LENGTHS / ion.decay
+    return orbital_elements(ion.grid, panels_within(ion.grid, wall), edge_panels(ensemble))
 
 
 class _Problem:
     """Everything that the iteration needs, on the device."""
 
-    def __init__(self, ensemble: Ensemble, device: Device, penalty: Array | float = 1.0) -> None:
+    def __init__(self, ensemble: Ensemble, device: Device) -> None:
         grid = ensemble.grid
         put = device.put
         self.device = device
         self.occupied = Occupied(device, ensemble.shells, ensemble.occupation)
         self.elements = elements_for(ensemble)
         self.size = len(self.elements.values)
-        self.basis = expansion(
-            grid, panels_within(grid, ensemble.leading.r_continued), self.elements.panels
-        )
+        # The splines end in a constant, which bends the fit. One more panel keeps that out of use.
+        panels = min(panels_within(grid, ensemble.upper.tail.end) + 1, self.elements.panels)
+        self.basis = expansion(grid, panels, self.elements.panels, self.elements.doubled)
         self.guide = hamiltonians_in(self.elements, ensemble.fermi_amaldi, ensemble.shells, device)
-        self.differences = put(np.diff(np.eye(len(self.basis.values)), axis=0))
+        differences = np.diff(np.eye(len(self.basis.values)), axis=0)
+        self.differences = put(differences)
         self.triple = put(self.basis.triple)
         target = self.moments(ensemble.radial, grid)
+        on_data = _NOISELESS_PENALTY if ensemble.upper.is_exact else 1.0
+        penalty = on_data + (1 - on_data) * ensemble.local(lambda ion: ion.tail.weight)
         stiffness = self.basis.stiffness(grid, ensemble.radial * penalty)
-        # The density hardly feels the outermost splines. Left free, they dig a well that binds a
-        # state of its own, so they are tied to their neighbours.
-        for back in (1, 2):
-            tie = np.zeros(target.shape[1])
-            tie[[-back, -back - 1]] = 1, -1
-            stiffness += target[:, -1, None, None] / ensemble.ionization_energy * np.outer(tie, tie)
+        # A spline that the density hardly feels would dig a well that binds a state of its own. So
+        # it is tied to its neighbour: the outermost ones firmly, and all by the faintest charge.
+        floor = _FAINTEST * ensemble.occupation[:, -1:]
+        ties = np.repeat(floor, len(differences), axis=1)
+        ties[:, -_TIED_SPLINES:] += target[:, -1:]
+        stiffness += (differences.T * ties[:, None, :]) @ differences / ensemble.ionization_energy
+        self.floor = put(floor)
+        self.allowed = put(TOLERANCE * (target + np.sqrt(_FAINT * (target + floor))))
         self.target = put(target)
         self.stiffness = put(stiffness)
 
@@ -106,15 +105,15 @@ class _Point(Response):
         self.imbalance = gradient
         # A tail responds exponentially. Newton steps on ln(rho) share the root and do not
         # overshoot.
-        excess = target / moments - 1
+        found = moments + problem.floor
+        wanted = target + problem.floor
+        excess = wanted / found - 1
         close = xp.abs(excess) < 1e-6
-        self.misfit = xp.log(target / moments)
+        self.misfit = xp.log(wanted / found)
         softening = self.misfit / xp.where(close, xp.ones_like(excess), excess)
         self.gradient = gradient * xp.where(close, xp.ones_like(excess), softening)
-        self.merit = xp.sum((self.gradient / moments) ** 2 * target**0.25, axis=1)
-        # Under the outermost splines there is too little charge to be met in relative terms.
-        allowed = TOLERANCE * (target + 1e-3 * xp.sqrt(target))
-        self.error = xp.max(xp.abs(gradient) / allowed, axis=1)
+        self.merit = xp.sum((self.gradient / found) ** 2 * wanted**_MERIT_POWER, axis=1)
+        self.error = xp.max(xp.abs(gradient) / problem.allowed, axis=1)
 
     @cached_property
     def hessian(self) -> Tensor:
@@ -132,7 +131,7 @@ class _Point(Response):
 
     def step(self) -> Tensor:
         # Damped where the density is far off: a full step there can dig a well that binds a state.
-        damping = 0.02 * self.misfit[:, :, None] ** 2
+        damping = _DAMPING * self.misfit[:, :, None] ** 2
         # The logarithm does not keep the charge. Each shell must make up for its own part of that:
         # to move charge between far-apart shells, the potential would have to change by hartrees.
         shares = self.problem.occupied.numbers[:, :, None] * self.shell_moments
@@ -142,45 +141,30 @@ class _Point(Response):
 
 
 def _first_guess(ensemble: Ensemble) -> Array:
-    """Of c(r). For two electrons, Fermi and Amaldi's potential is exact exchange already."""
-    if len(ensemble.shells) == 1 and ensemble.upper.all_electrons <= 2:
-        return np.zeros_like(ensemble.rho)
-    paired = 2 / ensemble.upper.spins * ensemble.radial / ensemble.grid.area
-    hole_potential = ensemble.v_hartree - ensemble.fermi_amaldi
-    return rough_exchange(paired, hole_potential) + hole_potential
+    """Of v_H + v_xc: the two ions' rough potentials, with the plateau that puts the level at -I.
 
-
-def _from_upper_ion(ensemble: Ensemble, device: Device) -> Tensor:
-    """Coefficients found by lowering q from 1 down to each item's, each solution starting the next.
-
-    A plateau that ends far out, as in front of a weakly bound anion, cannot be reached at once.
+    Where a shell opens, the plateau's height is not known beforehand, and the steps build it.
     """
-    whole = replace(ensemble, share=np.ones_like(ensemble.share))
-    coefficients = device.put(_first_guess(whole) @ _Problem(whole, device).basis.projector)
-    stages = int(np.ceil(np.log(ensemble.share.min()) / np.log(_SHARE_RATIO)))
-    for count in range(min(stages, _MOST_STAGES) + 1):
-        stage = replace(ensemble, share=np.maximum(ensemble.share, _SHARE_RATIO**count))
-        evaluate = partial(_Point, _Problem(stage, device))
-        point = newton(device, evaluate, coefficients, _ITERATIONS // 4)
-        coefficients = device.xp.where(point.error[:, None] < 1, point.coefficients, coefficients)
-    return coefficients
+    lower = ensemble.lower
+    if lower is None or ensemble.opens_shell:
+        paired = 2 / ensemble.upper.spins * ensemble.radial / ensemble.grid.area
+        hole_potential = ensemble.v_hartree - ensemble.fermi_amaldi
+        return ensemble.v_hartree + rough_exchange(paired, hole_potential)
+    levels, _ = lower.rough_orbitals
+    correction = ensemble.lower_weight * (levels[-1] + lower.ionization_energy)
+    return ensemble.local(lambda ion: ion.rough_screening) + plateau(ensemble) - correction
 
 
 def solve(ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()) -> Solution:
     """Invert the batch, and find the linear response to each change of density in `variations`."""
-    problem = _Problem(ensemble, device, _penalty(ensemble))
+    problem = _Problem(ensemble, device)
     grid = ensemble.grid
     basis = problem.basis
     xp = device.xp
     fetch = device.fetch
     r = grid.r
-    start = _first_guess(ensemble) @ basis.projector
+    start = (_first_guess(ensemble) - ensemble.fermi_amaldi) @ basis.projector
     point = newton(device, partial(_Point, problem), device.put(start), _ITERATIONS)
-    if ensemble.lower and ensemble.leading is ensemble.upper and not bool(xp.all(point.error < 1)):
-        again = xp.where(
-            point.error[:, None] < 1, point.coefficients, _from_upper_ion(ensemble, device)
-        )
-        point = newton(device, partial(_Point, problem), again, _ITERATIONS)
 
     # One more step, to first order, squares the error: the result then forgets where it started.
     excess = [device.put(problem.moments(-grid.area * change, grid)) for change in variations]

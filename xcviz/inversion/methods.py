@@ -15,7 +15,7 @@ FINITE_ELEMENT = "finite-element"
 SLATER_RKS = "slater-rks"
 METHODS = (ORBITAL_AVERAGED, FINITE_ELEMENT, SLATER_RKS)
 # Part of every cache key: raise it whenever a change alters any result.
-METHOD_VERSION = 5
+METHOD_VERSION = 6
 
 
 def check_method(method: str) -> str:

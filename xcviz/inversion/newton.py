@@ -9,6 +9,8 @@ from xcviz.base.arrays import Array, Device, Tensor
 from xcviz.radial.shells import Shell, by_momentum
 
 _SHORTEST_STEP = 1e-3  # of a full one; taken even uphill, to get off a ridge
+_LONGER = 2  # the next step, after one that went downhill
+_SHORTER = 1 / 3  # after one that did not
 
 
 class Point(Protocol):
@@ -43,7 +45,7 @@ def newton(
         base = xp.where(accept[:, None], trial, base)
         merit = xp.where(accept, point.merit, merit)
         direction = xp.where(accept[:, None], point.step(), direction)
-        length = xp.where(accept, xp.minimum(4 * length, 1.0), length / 3)
+        length = xp.where(accept, xp.minimum(_LONGER * length, 1.0), _SHORTER * length)
         trial = xp.where(done[:, None], base, base + length[:, None] * direction)
         point = evaluate(trial)
     return point

@@ -37,7 +37,7 @@ class Orbitals:
         self.shells = list(shells)
         self.occupation = occupation
         self.screening = screening
-        self.basis = expansion(elements.grid, elements.panels, elements.panels)
+        self.basis = expansion(elements.grid, elements.panels, elements.panels, elements.doubled)
         self.response = Response(
             Occupied(device, shells, occupation),
             hamiltonians_in(elements, screening, shells, device),

@@ -13,7 +13,7 @@ import numpy as np
 from xcviz.base.arrays import Array, Device, Tensor
 from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.newton import Occupied, newton
-from xcviz.inversion.tail import plateau
+from xcviz.inversion.tail.plateau import plateau
 from xcviz.radial.grid import TINY, Grid
 from xcviz.radial.shells import by_momentum
 from xcviz.radial.slater import RadialBasis, slater_basis
@@ -152,7 +152,7 @@ def _far_potential(ensemble: Ensemble) -> Array:
     far = -ensemble.tail_charge[:, None] / r
     if ensemble.upper.is_exact:  # the Slater potential of the 2-RDM, and its limit past the basis
         slater = ensemble.field("pair_potential") / (ensemble.rho + TINY) - ensemble.v_hartree
-        far = slater + ensemble.upper.analytic * (far - ensemble.lower_weight / r - slater)
+        far = slater + ensemble.upper.tail.weight * (far - ensemble.lower_weight / r - slater)
     if ensemble.lower is not None and not ensemble.opens_shell:
         far = far + plateau(ensemble)  # the Slater potential has no step, and v_xc has
     return far

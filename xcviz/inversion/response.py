@@ -33,12 +33,14 @@ class Expansion:
 
 
 @lru_cache(maxsize=96)
-def expansion(grid: Grid, panels: int, orbital_panels: int) -> Expansion:
-    tables = (splines(grid, grid.panels, _POTENTIAL_DEGREE, order) for order in (0, _ROUGHNESS))
-    last = len(knots(grid, panels)) + 2
+def expansion(grid: Grid, panels: int, orbital_panels: int, doubled: range) -> Expansion:
+    tables = (
+        splines(grid, grid.panels, doubled, _POTENTIAL_DEGREE, order) for order in (0, _ROUGHNESS)
+    )
+    last = len(knots(grid, panels, doubled)) + 2
     values, roughness = (np.vstack([table[:last], table[last:].sum(axis=0)]) for table in tables)
     roughness *= np.repeat(np.diff(grid.edges), ORDER) ** (_ROUGHNESS + 1)
-    orbitals = orbital_elements(grid, orbital_panels).values
+    orbitals = orbital_elements(grid, orbital_panels, doubled).values
     spans = [slice(support[0], support[-1] + 1) for support in map(np.flatnonzero, values)]
     triple = [
         (orbitals[:, span] * (b * grid.dr)[span]) @ orbitals[:, span].T

@@ -12,7 +12,8 @@ from xcviz.base.arrays import Array, Device
 from xcviz.base.mixing import Mixer
 from xcviz.inversion import finite_element
 from xcviz.inversion.ensemble import Ensemble, Solution
-from xcviz.inversion.tail import with_tail
+from xcviz.inversion.tail.law import potential_of
+from xcviz.inversion.tail.plateau import with_tail
 from xcviz.radial.grid import TINY
 from xcviz.radial.states import States, hamiltonians_in
 
@@ -34,10 +35,9 @@ def _wavefunction_terms(ensemble: Ensemble) -> Array:
         + ensemble.field("tau")
     )
     direct = local / rho - (ensemble.field("rho_gradient") / rho) ** 2 / 8
-    kappa = ensemble.local("kappa")
-    untrusted = ensemble.local("untrusted")
-    continued = (kappa**2 - grid.derivative(kappa)) / 2 + grid.charge / grid.r
-    return untrusted * continued + (1 - untrusted) * direct
+    kappa = ensemble.local(lambda ion: ion.tail.kappa)
+    weight = ensemble.local(lambda ion: ion.tail.weight)
+    return direct + weight * (potential_of(grid, kappa) + grid.charge / grid.r - direct)
 
 
 def solve(ensemble: Ensemble, device: Device) -> Solution:
@@ -46,7 +46,7 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     grid = ensemble.grid
     elements = finite_element.elements_for(ensemble)
     # Beyond the last point the change from Fermi and Amaldi's potential is held constant.
-    end = int(np.searchsorted(grid.r, ensemble.leading.r_continued))
+    end = int(np.searchsorted(grid.r, ensemble.upper.tail.end))
     held = np.minimum(np.arange(len(grid.r)), end - 1)
     r = put(grid.r[:end])
     guide = ensemble.fermi_amaldi
@@ -59,7 +59,7 @@ def solve(ensemble: Ensemble, device: Device) -> Solution:
     barriers = put([[shell.barrier] for shell in ensemble.shells]) / r**2
     # The upper ion counts in full, or a small share of it would never be converged.
     radial_density = ensemble.radial / ensemble.electrons[:, None]
-    measure = (radial_density + np.exp(ensemble.upper.log_radial)) * grid.dr
+    measure = (radial_density + np.exp(ensemble.upper.tail.log_radial)) * grid.dr
     weight = put(np.sqrt(measure[:, :end]))
     weighted_values = put((elements.values * grid.dr)[:, :end])
 

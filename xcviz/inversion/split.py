@@ -11,7 +11,8 @@ from xcviz.inversion.ensemble import Ensemble, Solution
 from xcviz.inversion.exchange import Filling, exact_exchange
 from xcviz.inversion.finite_element import elements_for
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.grid import ORDER, TINY, smooth_step
+from xcviz.inversion.tail.plateau import emptiness
+from xcviz.radial.grid import ORDER, TINY
 
 _LAST_CHARGE = 1e-7  # electrons
 
@@ -44,17 +45,17 @@ def _uncertainty(channel: Channel, v_x: Array, limit: Array) -> Array:
     rho = channel.ensemble.radial / channel.ensemble.grid.area + TINY
     variance = sum((change / rho) ** 2 for change in channel.changes) * ((v_x - limit) / 3) ** 2
     if channel.solution.responses:
-        variance += channel.solution.responses[-1][0] ** 2 * (1 - channel.ensemble.leading.analytic)
+        variance += channel.solution.responses[-1][0] ** 2 * (
+            1 - channel.ensemble.upper.tail.weight
+        )
     return np.sqrt(gaussian_filter1d(variance, ORDER, mode="nearest"))
 
 
 def _far_weight(ensemble: Ensemble) -> Array:
     """Of v_x's far form. Where a shell opens, the old one holds v_x up until no charge is left."""
     if not ensemble.opens_shell:
-        return ensemble.leading.analytic
-    outside = np.minimum.accumulate(ensemble.grid.outside(ensemble.radial), axis=-1)
-    is_empty = smooth_step(np.log(_LAST_CHARGE / np.maximum(outside, TINY)) / np.log(100))
-    return np.minimum(ensemble.leading.analytic, is_empty)
+        return ensemble.upper.tail.weight
+    return np.minimum(ensemble.upper.tail.weight, emptiness(ensemble, _LAST_CHARGE))
 
 
 def split(channels: Sequence[Channel], filling: Filling, device: Device) -> list[Parts]:

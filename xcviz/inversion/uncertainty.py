@@ -8,6 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from xcviz.base.arrays import Array
 from xcviz.inversion.ensemble import Ensemble, Solution
+from xcviz.inversion.tail.plateau import far_weight
 from xcviz.radial.grid import ORDER
 
 
@@ -46,10 +47,10 @@ def propagate(
         level_variance += level_change**2
 
     if ensemble.upper.is_exact:
-        variance += ensemble.local("neglected") ** 2
-    is_analytic = ensemble.leading.analytic > 0.5
-    edge = np.argmax(is_analytic)
-    tail = variance[:, edge, None] * np.minimum(r[edge] / r, 1) ** 4
+        variance += ensemble.local(lambda ion: ion.tail.neglected) ** 2
+    is_analytic = far_weight(ensemble, solution.orbital) > 0.5
+    edge = np.argmax(is_analytic, axis=1)[:, None]
+    tail = np.take_along_axis(variance, edge, 1) * np.minimum(r[edge] / r, 1) ** 4
     tail += ensemble.lower_weight**2 * (ionization**2 + lower_ionization**2)
     variance = gaussian_filter1d(np.where(is_analytic, tail, variance), ORDER, mode="nearest")
 

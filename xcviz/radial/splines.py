@@ -10,16 +10,22 @@ from xcviz.base.arrays import Array
 from xcviz.radial.grid import ORDER, Grid
 
 ORBITAL_DEGREE = 7
+_CORE_PANELS = 14
+NO_PANELS = range(0)
 
 
-def knots(grid: Grid, panels: int) -> Array:
-    """The panel edges, thinned at the nucleus, where orbitals are close to polynomials."""
-    return np.delete(grid.edges[: panels + 1], range(1, min(panels, 14), 2))
+def knots(grid: Grid, panels: int, doubled: range) -> Array:
+    """The panel edges, thinned at the nucleus, where orbitals are close to polynomials.
+
+    The edges in `doubled` count twice, which gives their panels twice as many functions.
+    """
+    edges = np.delete(grid.edges[: panels + 1], range(1, min(panels, _CORE_PANELS), 2))
+    return np.sort(np.append(edges, grid.edges[doubled.start : min(doubled.stop, panels)]))
 
 
-def splines(grid: Grid, panels: int, degree: int, order: int = 0) -> Array:
+def splines(grid: Grid, panels: int, doubled: range, degree: int, order: int) -> Array:
     """One derivative of the splines, one a row, on the first panels of the grid and zero beyond."""
-    edges = knots(grid, panels)
+    edges = knots(grid, panels, doubled)
     count = len(edges) - 1 + degree
     width = degree + 1
     points = np.arange(panels * ORDER)
@@ -42,6 +48,7 @@ class OrbitalElements:
 
     grid: Grid
     panels: int
+    doubled: range
     values: Array
     slopes: Array
     bare: Array
@@ -53,8 +60,10 @@ class OrbitalElements:
 
 
 @lru_cache(maxsize=128)
-def orbital_elements(grid: Grid, panels: int) -> OrbitalElements:
-    values, slopes = (splines(grid, panels, ORBITAL_DEGREE, order)[1:-1] for order in (0, 1))
+def orbital_elements(grid: Grid, panels: int, doubled: range = NO_PANELS) -> OrbitalElements:
+    values, slopes = (
+        splines(grid, panels, doubled, ORBITAL_DEGREE, order)[1:-1] for order in (0, 1)
+    )
     # Symmetric orthonormalisation keeps each function local, and with it the digits of a tail.
     scale = 1 / np.sqrt(values**2 @ grid.dr)[:, None]
     overlaps, vectors = np.linalg.eigh((scale * values * grid.dr) @ (scale * values).T)
@@ -67,4 +76,4 @@ def orbital_elements(grid: Grid, panels: int) -> OrbitalElements:
         for potential in (grid.charge / grid.r, 0.5 / grid.r**2)
     )
     bare = np.array([kinetic - attraction + n * (n + 1) * barrier for n in range(4)])
-    return OrbitalElements(grid, panels, values, slopes, bare)
+    return OrbitalElements(grid, panels, doubled, values, slopes, bare)

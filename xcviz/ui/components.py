@@ -62,7 +62,7 @@ def block(kind: str, label: Label) -> str:
     return f'<div class="{kind}">{content}</div>' if content else ""
 
 
-class Talking(JSComponent):
+class Messenger(JSComponent):
     """A component whose messages go to `receive`."""
 
     def __init__(self, receive: Callable[[Any], Any], **params: Any) -> None:
@@ -78,7 +78,7 @@ class Address(JSComponent):
     _esm = asset("address.js")
 
 
-class _Card(Talking):
+class _Card(Messenger):
     """Pictures travel as JSON text: Bokeh would search a dict for models at each change."""
 
     waiting = param.String("")
@@ -109,7 +109,7 @@ class SurfacePlot(_Card):
     _stylesheets = [_TEXT_STYLE, _PLOTLY_STYLE]
 
 
-class Downloader(Talking):
+class Downloader(Messenger):
     """`receive` hears of a click, and must answer with `deliver` or `give_up`."""
 
     filename = param.String("")
@@ -123,7 +123,7 @@ class Downloader(Talking):
         self._send_msg({"name": ""})
 
 
-class Uploader(Talking):
+class Uploader(Messenger):
     """Hands on a whole file as an `Upload`, or a ValueError if it is too large."""
 
     caption = param.String("")

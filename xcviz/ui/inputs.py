@@ -9,7 +9,7 @@ from panel.custom import JSComponent
 
 from xcviz.drawing.text import scientific
 from xcviz.figures.selection import Selection
-from xcviz.ui.components import Talking, asset
+from xcviz.ui.components import Messenger, asset
 from xcviz.ui.controls import Bindings
 
 _STYLE = asset("inputs.css")
@@ -30,7 +30,7 @@ class Choices(JSComponent):
         super().__init__(**{"sizing_mode": "stretch_width", "margin": (3, 6)} | params)
 
 
-class Slider(Talking):
+class Slider(Messenger):
     """It shows `value`, and reports a move as {"value": ..., "dragged": ...}.
 
     `reading` is the value in words. With `titled`, it stands above the slider.

@@ -269,7 +269,7 @@ def check(
     species, ionization = check_tail(evidence, trial, options, report)
     _report_tail(species, ionization, report)
 
-    species = replace(species, r_max=min(evidence.r_max, species.clear_of_wall))
+    species = replace(species, r_max=evidence.r_max)
     missing = float(np.interp(evidence.r_max, grid.r, species.outside)) * count
     if missing > (1e-3 if evidence.has_true_tail else 0.05):
         cause = "" if evidence.has_true_tail else " The basis lacks diffuse functions."
@@ -278,7 +278,7 @@ def check(
             f"electrons beyond it; they follow the known decay.{cause}"
         )
     # What the continuation changed is as uncertain as the source's own errors.
-    continuation = np.exp(species.log_radial) / grid.area - species.rho
+    continuation = np.exp(species.tail.log_radial) / grid.area - species.rho
     errors = np.vstack([evidence.errors * count / (evidence.rho @ grid.weight), continuation])
     is_assumed = not (options.occupations or evidence.configuration)
     r_from = evidence.nucleus.r_from

@@ -62,7 +62,7 @@ def invert(
     if other := upper.species.other_spin:
         ensemble = replace(ensemble, other_spin=OtherSpin(other.rho[None], other.electrons))
     changes = [
-        weight * ion.species.continue_change(error)[None]
+        weight * ion.species.tail.continued(error)[None]
         for ion, weight in ((lower, 1 - share), (upper, share))
         if ion
         for error in ion.errors
@@ -171,7 +171,7 @@ def to_batch(inverted: Inverted, method: str, lam: Array, device: Device) -> Bat
         ion.correlation_uncertainty for ion in (inverted.lower, inverted.upper) if ion
     )
     is_below_highest = inverted.solution.eigenvalue < inverted.solution.eigenvalue.max()
-    floor = np.hypot(_GRID_ERROR, correlation * (1 - ensemble.leading.analytic))
+    floor = np.hypot(_GRID_ERROR, correlation * (1 - ensemble.upper.tail.weight))
     bars = replace(
         bars,
         v_xc=np.hypot(bars.v_xc, floor),

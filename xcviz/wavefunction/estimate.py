@@ -22,7 +22,7 @@ _BY_SPIN = (
 )
 _ENERGY_FIELDS = ("tau", "pair_potential", "fock_energy_density")
 FIELDS = (*(name for pair in _BY_SPIN for name in pair), *_ENERGY_FIELDS)
-# Over these radii, in units of 1 / Z, the mending of the nucleus fades out. The basis rings only
+# Over these radii, in units of 1 / Z, the correction at the nucleus fades out. The basis rings only
 # inside the first, and the second is well inside the 1s shell.
 _NUCLEUS = (0.15, 0.6)
 # Where the density would change by more than this part of itself, the basis has lost the tail.
@@ -54,8 +54,8 @@ def _limited(grid: Grid, rho: Array, change: Array) -> Array:
     relative = _trust(rho, change) * change / (np.abs(rho) + TINY)
     # What that takes away is put back where the density changes, and so not into the core.
     weight = relative**2
-    refund = (relative * rho) @ grid.weight / ((weight * np.abs(rho)) @ grid.weight + TINY)
-    return relative - np.clip(refund, -1, 1) * weight
+    added_charge = (relative * rho) @ grid.weight / ((weight * np.abs(rho)) @ grid.weight + TINY)
+    return relative - np.clip(added_charge, -1, 1) * weight
 
 
 def _change(reference: Reference, name: str) -> Array:
@@ -87,7 +87,7 @@ def _virial_defect(grid: Grid, reference: Reference) -> Array:
     return shrinking * (3 * reference["rho"] + grid.r * reference["rho_gradient"])
 
 
-def _nuclear_mending(grid: Grid, rho: Array, gradient: Array, local_energy: Array) -> Array:
+def _nuclear_correction(grid: Grid, rho: Array, gradient: Array, local_energy: Array) -> Array:
     """The relative change f of rho that makes it obey its Schroedinger equation at the nucleus.
 
     With u = sqrt(rho), lap(u) / 2 u + Z / r equals `local_energy`, which is pair_potential
@@ -188,11 +188,11 @@ def best_estimate(grid: Grid, reference: Reference) -> Estimate:
     pauli, pair, fock = _local_energies(reference)
     variational = np.array([reference[total] for total, _ in _BY_SPIN])
     extrapolated = _multiplied(grid, variational, 1 + extrapolation)
-    mending = _nuclear_mending(grid, extrapolated[0], extrapolated[1], pauli + pair - fock)
-    total = _multiplied(grid, extrapolated, 1 + mending)
+    correction = _nuclear_correction(grid, extrapolated[0], extrapolated[1], pauli + pair - fock)
+    total = _multiplied(grid, extrapolated, 1 + correction)
     total *= electrons / (total[0] @ grid.weight)
 
-    down = _multiplied(grid, _spin_down(grid, reference, extrapolation), 1 + mending)
+    down = _multiplied(grid, _spin_down(grid, reference, extrapolation), 1 + correction)
     count = round(down[0] @ grid.weight)
     down *= count / (down[0] @ grid.weight)
     # A singlet's spin density is only the noise of the selection.
@@ -202,7 +202,7 @@ def best_estimate(grid: Grid, reference: Reference) -> Estimate:
     fields = dict(zip(_ENERGY_FIELDS, (tau, total[0] * pair, total[0] * fock), strict=True))
     for index, (total_name, spin_name) in enumerate(_BY_SPIN):
         fields |= {total_name: total[index], spin_name: spin[index]}
-    in_the_core = _virial_defect(grid, reference) + UNCERTAIN_PART * rho * mending
+    in_the_core = _virial_defect(grid, reference) + UNCERTAIN_PART * rho * correction
     changes = [*density_errors(grid, reference, "rho"), in_the_core]
     errors = np.array([rho * _limited(grid, rho, change) for change in changes])
     errors -= np.outer(errors @ grid.weight, rho) / electrons

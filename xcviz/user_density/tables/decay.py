@@ -45,14 +45,14 @@ class Tail:
         windows = np.array([grid.dr * (steps == step) for step in range(first, last)])
         self.is_usable = last >= 2 and bool(windows.any(axis=1).all())
         self.windows = windows / (windows.sum(axis=1, keepdims=True) + TINY)
-        self.kappa = self.windows @ species.kappa_given
+        self.kappa = self.windows @ species.kappa
         self.inverse_radius = self.windows @ (1 / grid.r)
         slope_errors = grid.derivative(errors / (species.rho + TINY)) @ self.windows.T
         self.noise = np.linalg.norm(slope_errors, axis=0) / 2 * np.abs(self.kappa)
 
     def estimates(self, species: Species) -> Array:
         """Of I, by one Newton step from the species' own."""
-        law = self.windows @ species.kappa_law
+        law = self.windows @ species.law.decay.kappa
         return species.ionization_energy + law * (self.kappa - law)
 
     def decay(self, species: Species) -> Decay:

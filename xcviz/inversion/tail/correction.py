@@ -1,8 +1,8 @@
 """How far a CI density's tail departs from its law, and the density that would not. Atomic units.
 
 Selection drops the determinants in which the ion relaxes behind a distant electron, so a weakly
-bound tail decays too fast. That shows as a potential above the law's. A real departure is an
-attraction by the ion's quadrupole and polarisation, and dies away at least as 1 / r^3.
+bound tail decays too fast. That shows as a potential above the law's. We leave the law's
+attraction out, so that any rise is surely false. A real one dies away at least as 1 / r^3.
 """
 
 from dataclasses import dataclass
@@ -11,18 +11,19 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from xcviz.base.arrays import Array
-from xcviz.inversion.species import TAIL_SHARE, Species
+from xcviz.inversion.species import Species
+from xcviz.inversion.tail.handover import outermost_part, rate_gain
+from xcviz.inversion.tail.law import TAIL_ONSET
 from xcviz.radial.grid import ORDER, TINY, smooth_step
 
 # In hartree, for an electron that leaves a charge of 1 or none. The law itself is this rough.
 _TOLERANCE = 5e-3
-_ONSET_SHARE = 1e-2  # of the electrons beyond r; from here to the tail, the law comes into force
-_NEWTON_STEPS = 3
+_APPROACH = 1e-2  # of the electrons beyond r; from here to the tail, the law comes into force
 
 
 @dataclass(frozen=True)
-class TailMending:
-    """`change` mends rho, and `error` is one error bar of it. Past `radius` the law sets v_xc."""
+class TailCorrection:
+    """`change` corrects rho, and `error` is its error bar. Past `radius` the law sets v_xc."""
 
     change: Array
     error: Array
@@ -31,45 +32,39 @@ class TailMending:
 
 def _false_departure(species: Species) -> Array:
     """The part of the departure that no attraction by the ion explains."""
-    decades = np.log(_ONSET_SHARE / np.maximum(species.outside, TINY))
-    in_force = smooth_step(decades / np.log(_ONSET_SHARE / TAIL_SHARE))
+    departure = species.tail.departure + species.law.attraction
+    decades = np.log(_APPROACH / np.maximum(species.outside, TINY))
+    in_force = smooth_step(decades / np.log(_APPROACH / TAIL_ONSET))
     cubes = species.grid.r**3
-    attraction = np.where(in_force < 1, -np.inf, np.minimum(species.departure, 0))
+    attraction = np.where(in_force < 1, -np.inf, np.minimum(departure, 0))
     deepest = np.maximum.accumulate(attraction * cubes) / cubes
-    false = in_force * (species.departure - np.clip(species.departure, deepest, 0))
+    false = in_force * (departure - np.clip(departure, deepest, 0))
     return gaussian_filter1d(false, ORDER / 3, mode="nearest")
 
 
 def _shifted(species: Species, shift: Array) -> Array:
     """The continued density, after the potential of its tail is raised by `shift`.
 
-    Its decay rate gains y = (2 / u^2) times the integral from r outwards of (shift - y^2 / 2) u^2.
-    The outermost shell makes up for the charge, and the core is left alone.
+    The outermost shell makes up for the charge.
     """
     grid = species.grid
-    radial = np.exp(species.log_radial)
-    outer_electrons = species.configuration[max(species.configuration)]
-    outermost = 1 - smooth_step(species.electrons * species.outside / outer_electrons)
-    gain = np.zeros_like(radial)
-    for _ in range(_NEWTON_STEPS):
-        gain = 2 * grid.outside((shift - gain**2 / 2) * radial) / (radial + TINY)
-        gain = np.clip(gain * outermost, -species.decay, species.decay)
-    shifted = radial * np.exp(-2 * grid.inside(gain))
-    valence = radial * outermost
+    radial = np.exp(species.tail.log_radial)
+    shifted = radial * np.exp(-2 * grid.inside(rate_gain(species, radial, shift)))
+    valence = radial * outermost_part(species)
     shifted -= valence * ((shifted - radial) @ grid.dr) / (valence @ grid.dr)
     return shifted / grid.area
 
 
-def tail_mending(species: Species) -> TailMending:
+def tail_correction(species: Species) -> TailCorrection:
     """A departure within the tolerance is left as it is, and one of twice that is removed."""
     r = species.grid.r
     false = _false_departure(species)
-    largest = np.maximum.accumulate(np.abs(false) * (1 - species.analytic))
+    largest = np.maximum.accumulate(np.abs(false) * (1 - species.tail.weight))
     tolerance = _TOLERANCE * max(species.far_charge, 1) ** 2
     part = smooth_step(largest[-1] / tolerance - 1)
     # A false rise shows only once it outgrows the real attraction, about a decay length late.
     suspected = np.interp(r + 1 / species.decay, r, largest)
-    return TailMending(
+    return TailCorrection(
         change=part * (_shifted(species, -false) - species.rho),
         error=_shifted(species, suspected) - _shifted(species, 0 * r),
         radius=float(r[part * np.abs(false) > tolerance].min(initial=np.inf)),

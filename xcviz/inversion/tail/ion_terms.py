@@ -9,7 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xcviz.base.arrays import Array
-from xcviz.radial.splines import OrbitalElements
+from xcviz.radial.grid import Grid
+from xcviz.radial.shells import Shell
+from xcviz.radial.splines import orbital_elements
+from xcviz.radial.states import States, hamiltonians_in
 
 # By the shell's occupation: how many of its electrons leave each term (fractional parentage), and
 # the term's energy in units of Slater's F^2. The ions' terms are 4S, 2D, 2P and 3P, 1D, 1S.
@@ -28,23 +31,22 @@ class Terms(NamedTuple):
     radial: Array
 
 
-def ion_terms(
-    elements: OrbitalElements, hamiltonian: Array, nodes: int, count: int, ionization: float
-) -> Terms:
-    """From a rough `hamiltonian` of the shell, which holds `count` electrons of both spins.
+def ion_terms(grid: Grid, screening: Array, shell: Shell, count: int, ionization: float) -> Terms:
+    """From a rough v_H + v_xc, `screening`. The shell holds `count` electrons of both spins.
 
     The electron that leaves a higher term is held more tightly, by the shell's quadrupole field.
     Newton steps find the strength of that field which binds it by I plus the term's energy.
     """
-    grid = elements.grid
+    elements = orbital_elements(grid, grid.panels)
+    hamiltonian = hamiltonians_in(elements, screening, [shell])[shell.angular]
     electrons, factors = np.array(TERMS[count])
-    mean = np.linalg.eigh(hamiltonian).eigenvectors[:, nodes]
+    mean = States({shell.angular: hamiltonian}).vector(shell)
     quadrupole = elements.matrix(grid.multipole_potential((mean @ elements.values) ** 2, 2))
     energies = factors * (mean @ quadrupole @ mean)
     strengths = factors.copy()
     for _ in range(_NEWTON_STEPS):
-        levels, vectors = np.linalg.eigh(hamiltonian - strengths[:, None, None] * quadrupole)
-        states = vectors[:, :, nodes]
+        solved = States({shell.angular: hamiltonian - strengths[:, None, None] * quadrupole})
+        states = solved.vector(shell)
         slopes = ((states @ quadrupole) * states).sum(axis=1)
-        strengths += (levels[:, nodes] + ionization + energies) / slopes
+        strengths += (solved.level(shell) + ionization + energies) / slopes
     return Terms(energies, electrons, (states @ elements.values) ** 2)

@@ -31,6 +31,7 @@ _FAINTEST = 1e-12  # of the highest shell's charge; less than this does not fix 
 _FAINT = 1e-6  # electrons; under a spline with less, the tolerance falls only as the square root
 _TIED_SPLINES = 2
 _DAMPING = 0.02  # times the square of the error in ln(rho)
+_OVERALL_DAMPING = 0.1  # times the merit
 _MERIT_POWER = 0.25  # of the charge, by which the relative errors are weighted
 # The orbitals' wall stands at this multiple of the fitted range, and so many decay lengths more.
 _WALL_FACTOR = 1.3
@@ -78,6 +79,7 @@ class _Problem:
         ties[:, -_TIED_SPLINES:] += target[:, -1:]
         stiffness += (differences.T * ties[:, None, :]) @ differences / ensemble.ionization_energy
         self.floor = put(floor)
+        self.highest = put(np.eye(len(ensemble.shells))[-1])
         self.allowed = put(TOLERANCE * (target + np.sqrt(_FAINT * (target + floor))))
         self.target = put(target)
         self.stiffness = put(stiffness)
@@ -132,10 +134,15 @@ class _Point(Response):
     def step(self) -> Tensor:
         # Damped where the density is far off: a full step there can dig a well that binds a state.
         damping = _DAMPING * self.misfit[:, :, None] ** 2
+        # Far from the root, so is the soft motion of charge between two shells.
+        damping = damping + _OVERALL_DAMPING * self.merit[:, None, None]
         # The logarithm does not keep the charge. Each shell must make up for its own part of that:
         # to move charge between far-apart shells, the potential would have to change by hartrees.
         shares = self.problem.occupied.numbers[:, :, None] * self.shell_moments
-        lost = shares @ ((self.gradient - self.imbalance) / self.moments)[:, :, None]
+        # Under the faintest splines the shells' charges are rounding, and the highest has it all.
+        shares = shares + self.problem.highest[:, None] * self.problem.floor[:, :, None]
+        found = self.moments + self.problem.floor
+        lost = shares @ ((self.gradient - self.imbalance) / found)[:, :, None]
         excess = self.gradient[:, :, None] - self.shell_moments.mT @ lost
         return self.respond(excess, damping)[:, :, 0]
 

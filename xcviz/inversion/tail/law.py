@@ -89,8 +89,13 @@ class DecayLaw:
         potential = energy + self._screened_nucleus + barrier + self.attraction
         limits = 2 * energy * _RATE_RANGE**2
         kappa = np.sqrt(np.clip(2 * potential, *limits))
+        allowed = np.inf
         for _ in range(_WKB_ORDERS):
-            kappa = np.sqrt(np.clip(2 * potential + self.grid.derivative(kappa), *limits))
+            better = np.sqrt(np.clip(2 * potential + self.grid.derivative(kappa), *limits))
+            # Near a turning point the series diverges, so each term is held to half of the last.
+            term = np.clip(better - kappa, -allowed, allowed)
+            kappa = kappa + term
+            allowed = np.abs(term) / 2
         return Decay(kappa, potential)
 
     def _sum(self, parts: list[Decay], radial: Array) -> Decay:

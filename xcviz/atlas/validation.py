@@ -152,7 +152,8 @@ def _tail_figures(atom: Atom, inverted: xr.Dataset, label: str) -> Figures:
     assert species is not None
     excess = inverted.v_xc.values + 1 / r - species.law.beyond_coulomb
     edge = int(np.searchsorted(r, float(inverted.r_resolved)))
-    bound = max(5e-3, 2 * inverted.v_xc_uncertainty.values[edge])
+    # The band holds this very departure, so it may widen the bound only so far.
+    bound = float(np.clip(2 * inverted.v_xc_uncertainty.values[edge], 5e-3, 1e-2))
     yield f"{label}: tail - law at r_resolved (Ha)", excess[edge], bound
     yield f"{label}: largest well or hump beyond (Ha)", largest_wiggle(excess[edge:]), 1e-2
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _MOVED = 4e-7
 _MOST_OUTSIDE = 1e-5
 _NEGLIGIBLE = 1e-9
+_MOVED_BY_SMOOTHING = 4  # times as much moves if the handover's wiggle is taken out
 # In decay lengths: the handover's width, its first part in which the law has hardly any weight,
 # its reach to either side of a table's end, and the distance at which the grid's end is not felt.
 _WIDTH = 3.0
@@ -68,6 +69,7 @@ def _ends(species: "Species") -> tuple[float, float]:
     r_max = min(species.r_max, clear_of_wall)
     matters = (species.outside > _NEGLIGIBLE) & (grid.r < r_max)
     misfit = 2 * np.abs(species.kappa - species.law.decay.kappa) * species.outside
+    misfit *= _MOVED_BY_SMOOTHING if species.is_exact else 1
     is_needed = (grid.outside(misfit * matters) > _MOVED) | (species.outside > _MOST_OUTSIDE)
     by_law = grid.r[is_needed][-1] - _LEAD_IN * length
     by_table = max(r_max - _AROUND_END * length, _LEAST_USED * r_max)
@@ -102,6 +104,10 @@ class Tail:
             gain = rate_gain(species, np.exp(logarithm), -wiggle)
             self.kappa += gain
             logarithm -= 2 * grid.inside(gain)
+            # The outermost shell makes up for the charge, since the core's would cost energy.
+            outermost = outermost_part(species)
+            radial = np.exp(logarithm) * grid.dr
+            logarithm += outermost * (species.electrons - radial.sum()) / (radial @ outermost)
         self.log_radial = logarithm + np.log(species.electrons / (grid.dr @ np.exp(logarithm)))
 
     @cached_property
@@ -118,9 +124,11 @@ class Tail:
 
     @cached_property
     def neglected(self) -> Array:
-        """The size of what the law leaves out where it takes over. That falls as 1 / r^3."""
+        """The departure in the tail, for the band. From the handover on it falls as 1 / r^3."""
         last = self._last_given
-        return self.weight * abs(self.departure[last]) * (self.grid.r[last] / self.grid.r) ** 3
+        decades = np.log10(TAIL_ONSET / np.maximum(self.species.outside, TINY))
+        beyond = self.departure[last] * (self.grid.r[last] / self.grid.r) ** 3
+        return smooth_step(decades) * np.abs(np.where(self.weight > 0, beyond, self.departure))
 
     def continued(self, change: Array) -> Array:
         """A small change of rho, held in proportion to the continued density in the tail."""

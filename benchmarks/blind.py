@@ -3,10 +3,14 @@
 Each ion and its cation are computed from deliberately cheap runs, which know nothing of the shipped
 ones. The shipped result then stands for the truth. Runs already in FOLDER are not repeated.
 """
+# ruff: noqa: E402
 
 import sys
 import tempfile
 from pathlib import Path
+
+# Numba would take coverage.py in this folder for the package of that name.
+sys.path = [folder for folder in sys.path if Path(folder).name != "benchmarks"]
 
 import numpy as np
 

@@ -70,9 +70,9 @@ class StoredIon:
     @cached_property
     def tail(self) -> TailCorrection:
         energy = self.lower_energy() - self.energies.total
+        fields = self._extrapolated.fields if self.is_extended else self.stored
         if not self.is_extended or self.stored["electrons"] == 1 or energy <= 0:
-            return TailCorrection(0 * self.grid.r, 0 * self.grid.r, np.inf)
-        fields = self._extrapolated.fields
+            return TailCorrection(fields["rho"], 0 * self.grid.r, np.inf)
         species = Species(self.grid, fields["rho"], self.configuration, energy, fields=fields)
         return tail_correction(species)
 
@@ -81,9 +81,7 @@ class StoredIon:
         if self.is_extended:
             up_only = minority_hole(self.configuration) is not None
             tail = self.tail
-            return with_changed_tail(
-                self.grid, self._extrapolated, tail.change, tail.error, up_only
-            )
+            return with_changed_tail(self.grid, self._extrapolated, tail.rho, tail.error, up_only)
         none = np.zeros((2, 1, len(self.grid.r)))
         return Estimate({name: self.stored[name] for name in FIELDS}, none[0], none)
 

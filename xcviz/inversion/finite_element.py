@@ -114,7 +114,9 @@ class _Point(Response):
         self.misfit = xp.log(wanted / found)
         softening = self.misfit / xp.where(close, xp.ones_like(excess), excess)
         self.gradient = gradient * xp.where(close, xp.ones_like(excess), softening)
-        self.merit = xp.sum((self.gradient / found) ** 2 * wanted**_MERIT_POWER, axis=1)
+        # By the larger charge, or a state that has strayed far out would hardly count.
+        weight = xp.maximum(found, wanted) ** _MERIT_POWER
+        self.merit = xp.sum((self.gradient / found) ** 2 * weight, axis=1)
         self.error = xp.max(xp.abs(gradient) / problem.allowed, axis=1)
 
     @cached_property

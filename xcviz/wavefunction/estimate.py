@@ -140,9 +140,9 @@ def _von_weizsaecker(fields: Fields) -> Array:
 
 
 def with_changed_tail(
-    grid: Grid, estimate: Estimate, change: Array, error: Array, up_only: bool
+    grid: Grid, estimate: Estimate, corrected: Array, error: Array, up_only: bool
 ) -> Estimate:
-    """The estimate after its outermost electrons move, and with one more error of rho.
+    """The estimate after its outermost electrons move to `corrected`, with one more error of rho.
 
     Each electron takes its energies along, and the others feel its charge move. E is
     stationary, so what that would add to it is taken from tau. The Fock energy follows from the
@@ -151,12 +151,19 @@ def with_changed_tail(
     old = estimate.fields
     rho = old["rho"] + TINY
     polarisation = 1.0 if up_only else np.clip(old["spin_density"] / rho, -1, 1)
+    change = corrected - old["rho"]
+    growth = (corrected + TINY) / rho
+    # By the logarithm, since far out the density may shrink to less than the old one's rounding.
+    rate = grid.derivative(np.log(growth))
+    gradient = growth * old["rho_gradient"] + rate * corrected
+    curvature = growth * (old["rho_curvature"] + rate * old["rho_gradient"])
+    curvature += rate * gradient + grid.derivative(rate) * corrected
     fields = dict(old)
-    for index, own in enumerate((change, polarisation * change)):
-        slope = grid.derivative(own)
-        for names, value in zip(_BY_SPIN, (own, slope, grid.derivative(slope)), strict=True):
-            fields[names[index]] = old[names[index]] + value
-    growth = fields["rho"] / rho
+    spin_change = polarisation * change
+    for (total, spin), value in zip(_BY_SPIN, (corrected, gradient, curvature), strict=True):
+        fields[total] = value
+        fields[spin] = old[spin] + spin_change
+        spin_change = grid.derivative(spin_change)
     fields["tau"] = growth * (old["tau"] - _von_weizsaecker(old)) + _von_weizsaecker(fields)
     others = 1 - 1 / (rho @ grid.weight)
     fields["pair_potential"] = growth * old["pair_potential"] + others * rho * grid.hartree(change)

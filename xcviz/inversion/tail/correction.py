@@ -16,16 +16,16 @@ from xcviz.inversion.tail.handover import outermost_part, rate_gain
 from xcviz.inversion.tail.law import TAIL_ONSET
 from xcviz.radial.grid import ORDER, TINY, smooth_step
 
-# In hartree, for an electron that leaves a charge of 1 or none. The law itself is this rough.
+# In hartree. The law itself is this rough, and for a rise Q^2 times as rough in an ion of charge Q.
 _TOLERANCE = 5e-3
 _APPROACH = 1e-2  # of the electrons beyond r; from here to the tail, the law comes into force
 
 
 @dataclass(frozen=True)
 class TailCorrection:
-    """`change` corrects rho, and `error` is its error bar. Past `radius` the law sets v_xc."""
+    """The corrected density and its error bar. Past `radius` the law sets v_xc."""
 
-    change: Array
+    rho: Array
     error: Array
     radius: float
 
@@ -60,12 +60,15 @@ def tail_correction(species: Species) -> TailCorrection:
     r = species.grid.r
     false = _false_departure(species)
     largest = np.maximum.accumulate(np.abs(false) * (1 - species.tail.weight))
-    tolerance = _TOLERANCE * max(species.far_charge, 1) ** 2
-    part = smooth_step(largest[-1] / tolerance - 1)
+    kinds = np.array([np.minimum(false, 0), np.maximum(false, 0)])  # wells and rises
+    tolerances = _TOLERANCE * np.array([[1], [max(species.far_charge, 1) ** 2]])
+    sizes = (np.abs(kinds) * (1 - species.tail.weight)).max(axis=1, keepdims=True)
+    parts = smooth_step(sizes / tolerances - 1)
+    removed = parts * kinds
     # A false rise shows only once it outgrows the real attraction, about a decay length late.
     suspected = np.interp(r + 1 / species.decay, r, largest)
     return TailCorrection(
-        change=part * (_shifted(species, -false) - species.rho),
+        rho=_shifted(species, -removed.sum(axis=0)) if parts.any() else species.rho,
         error=_shifted(species, suspected) - _shifted(species, 0 * r),
-        radius=float(r[part * np.abs(false) > tolerance].min(initial=np.inf)),
+        radius=float(r[(np.abs(removed) > tolerances).any(axis=0)].min(initial=np.inf)),
     )

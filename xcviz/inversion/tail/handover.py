@@ -92,7 +92,7 @@ class Tail:
         self.start, self.end = _ends(species)
         self.weight = smooth_step((grid.r - self.start) / (self.end - self.start + TINY))
         law = species.law.decay.kappa
-        self.kappa = species.kappa + self.weight * (law - species.kappa)
+        self.kappa = (1 - self.weight) * species.kappa + self.weight * law
         self._last_given = np.count_nonzero(self.weight == 0) - 1
         fall = 2 * grid.inside(self.kappa)
         continued = species.log_radial[self._last_given] + fall[self._last_given] - fall

@@ -10,6 +10,7 @@ dependencies:
   - h5py>=3.11
   - holoviews>=1.22
   - jupyterlab>=4
+  - lazy_loader>=0.4
   - markdown-it-py>=3
   - matplotlib-base>=3.9
   - numba>=0.61

@@ -25,7 +25,8 @@ from xcviz.jobs.runner import Runner
 from xcviz.wavefunction.ion import Ion
 
 IONS = [(4, 4), (5, 5), (6, 6), (6, 7), (7, 7), (8, 8), (8, 9), (9, 10), (10, 10)]
-IONS += [(11, 11), (12, 12), (13, 13), (15, 15), (17, 18)]
+# Not P: in so loose a run, the orbitals of its high-spin cation do not converge.
+IONS += [(11, 11), (12, 12), (13, 13), (17, 18)]
 LOOSEN = 4
 
 

@@ -1,27 +1,37 @@
-"""Response times of the served dashboard in Chromium: python benchmarks/dashboard.py [--crowds]"""
+"""Response times of the served dashboard in Chromium.
 
+    python benchmarks/dashboard.py [--checkout FOLDER] [moves] [views] [crowds] [memory]
+
+`--checkout` serves another copy of xcviz, so that two can be measured in the same minute.
+"""
+
+import argparse
 import asyncio
 import os
 import random
 import statistics
+import subprocess
 import sys
 import tempfile
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
 from playwright.sync_api import sync_playwright
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from browsing import Visitor, connect, hears, launch, send, served
+from browsing import PROJECT, Visitor, connect, hears, launch, send, served
 
-# From a change of one widget's model to the end of the frame in which every 2D plot is new.
+# From a change of one widget's model to the end of the frame in which every 2D plot in the
+# window is new.
 CHANGE = """async ([title, value]) => {
     const named = model => model.title == title || model.data?.label == title
     const widget = [...Bokeh.documents[0].all_models].find(named)
     const moving = view => view.frame && view.model.name != "surface-map"
+        && view.el.getBoundingClientRect().top < innerHeight
     const due = new Set(Bokeh.index.roots.filter(moving).map(view => view.model.name))
     const painted = Bokeh.index.roots.filter(moving).map(view => new Promise(done => {
         const data = () => view.model.renderers.map(one => one.data_source.data), old = data()
@@ -49,6 +59,17 @@ WATCH = """(function watch() {
         setTimeout(() => window.controlsAt ??= performance.now())
     if (window === top && !(window.plotAt && window.controlsAt)) requestAnimationFrame(watch)
 })()"""
+# Counts the frames in which the potential gets a new curve.
+COUNT = """() => {
+    const view = Bokeh.index.roots.find(view => view.model.name == "potential")
+    const data = () => view.model.renderers[1].data_source.data
+    let last = data()
+    window.curves = 0
+    view.repainted.connect(() => { curves += last !== data(); last = data() })
+}"""
+LAPTOP = {"width": 1366, "height": 768}
+TALL = {"width": 1366, "height": 2400}  # it holds every plot of a view
+VIEWS = ("potential", "step", "correlation", "lambda", "energy-density", "functionals", "accuracy")
 
 
 def report(what, times):
@@ -60,7 +81,7 @@ def report(what, times):
 
 def open_page(browser, url):
     """A new visitor with an empty browser cache, and the times to its first plot and controls."""
-    context = browser.new_context(viewport={"width": 1366, "height": 768})
+    context = browser.new_context(viewport=LAPTOP)
     context.add_init_script(WATCH)
     visitor = Visitor(context, url)
     times = "window.plotAt && window.controlsAt && [plotAt, controlsAt]"
@@ -85,9 +106,8 @@ def settle(visitor):
 
 
 async def arrive(url, charge):
-    """This view needs every atom's path."""
     link = await connect(f"{url}?view=step&atom={charge}")
-    await hears(link, "Total ionization energy")
+    await hears(link, "The step")
     link.close()
 
 
@@ -125,8 +145,8 @@ def crowds(visitor, url):
     charges, begun, start = range(2, 11), threading.Event(), time.perf_counter()
     begun.set()
     times = moves_beside(visitor, [arrive(url, charge) for charge in charges], begun)
-    report("move of N while nine others arrive at once and fill the cache", times)
-    print(f"they have all their plots after {time.perf_counter() - start:.0f} s")
+    report("move of N while nine others arrive at once", times)
+    print(f"they have their first plots after {time.perf_counter() - start:.0f} s")
 
     begun.clear()
     barrier = asyncio.Barrier(len(charges))
@@ -139,39 +159,115 @@ def crowds(visitor, url):
     report("move of N while nine others move theirs", times)
 
 
-def main():
-    with tempfile.TemporaryDirectory() as cache, sync_playwright() as playwright:
+@contextmanager
+def fresh_install(checkout):
+    with tempfile.TemporaryDirectory() as cache:
         os.environ["XCVIZ_CACHE"] = cache
-        browser = launch(playwright)
-        with served() as (url, server):
-            visitor, first, _ = open_page(browser, f"{url}?atom=Ne")
-            print(f"first plot, cold cache: {first:.0f} ms")
-            settle(visitor)
-            if "--crowds" in sys.argv:
-                crowds(visitor, url)
+        with served(checkout) as (url, server):
+            yield url, server
 
-            opened = []
-            for _ in range(3):
-                visitor.page.context.close()
-                time.sleep(2)
-                visitor, *times = open_page(browser, url)
-                opened.append(times)
-            report("first plot, warm cache", [times[0] for times in opened])
-            report("controls", [times[1] for times in opened])
-            settle(visitor)
-            report("move of N", moves(visitor, [3.95 - n / 20 for n in range(20)]))
-            for view in ("Lambda", "Energy density", "Potential"):
-                visitor.press(view)
-                visitor.page.wait_for_timeout(8000)
-                if view != "Potential":
-                    times = moves(visitor, [3.97 - n / 20 for n in range(10)], pause=500)
-                    report(f"move of N in the {view} view", times)
-            report("change of atom", changes(visitor, "Atom", ("C", "Ne", "Li", "O"), 3000))
-            for start in (4, 5, 6):  # the first hundred fill the server's bounded memos
-                moves(visitor, [start + (n + 1) / 101 for n in range(100)], pause=0)
-                memory = psutil.Process(server.pid).memory_info().rss
-                print(f"after {100 * (start - 3)} more changes: {memory / 1e6:.0f} MB")
 
+def frame_rate(visitor, what, act):
+    visitor.page.evaluate(COUNT)
+    start = time.perf_counter()
+    act()
+    rate = visitor.page.evaluate("curves") / (time.perf_counter() - start)
+    print(f"{what}: {rate:.1f} frames a second", flush=True)
+
+
+def motion(visitor):
+    page = visitor.page
+    box = page.get_by_role("slider", name="Electron count").bounding_box()
+
+    def drag():
+        page.mouse.move(box["x"] + box["width"] - 8, box["y"] + box["height"] / 2)
+        page.mouse.down()
+        for pixel in range(8, 170):
+            page.mouse.move(box["x"] + box["width"] - pixel, box["y"] + box["height"] / 2)
+        page.mouse.up()
+
+    frame_rate(visitor, "a drag of N", drag)
+    page.wait_for_timeout(2000)
+    visitor.press("Play")
+    frame_rate(visitor, "Play", lambda: page.wait_for_timeout(4000))
+    visitor.press("Pause")
+
+
+def time_moves(browser, checkout):
+    with fresh_install(checkout) as (url, _):
+        visitor, first, _ = open_page(browser, f"{url}?atom=Ne")
+        print(f"first plot, cold cache: {first:.0f} ms")
+        opened = []
+        for _ in range(3):
+            visitor.page.context.close()
+            time.sleep(3)
+            visitor, *times = open_page(browser, url)
+            opened.append(times)
+        report("first plot, warm cache", [times[0] for times in opened])
+        report("controls", [times[1] for times in opened])
+        settle(visitor)
+        for view in ("Potential", "Lambda", "Energy density", "Correlation"):
+            visitor.press(view)
+            for name, window, start in (("window", LAPTOP, 3.97), ("whole view", TALL, 3.96)):
+                visitor.page.set_viewport_size(window)
+                visitor.page.wait_for_timeout(3000)
+                times = moves(visitor, [start - n / 20 for n in range(9)], pause=400)
+                report(f"move of N in {view}, {name}", times)
+        visitor.press("Potential")
+        visitor.page.set_viewport_size(LAPTOP)
+        visitor.page.wait_for_timeout(3000)
+        report("change of atom", changes(visitor, "Atom", ("C", "Ne", "Li", "O", "Be"), 2500))
+        visitor.page.wait_for_timeout(2500)
+        motion(visitor)
+        visitor.page.context.close()
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "xcviz", "--help"], cwd=checkout, capture_output=True)
+    print(f"xcviz --help: {time.perf_counter() - start:.2f} s")
+
+
+def time_views(browser, checkout):
+    """From a click on the view's name until no figure is waiting, for the heaviest atom."""
+    for view in VIEWS:
+        with fresh_install(checkout) as (url, _):
+            context = browser.new_context(viewport=TALL)
+            visitor = Visitor(context, f"{url}?view=your-density&atom=Ar")
+            visitor.page.get_by_role("radio", name="Step", exact=True).wait_for()
+            start = time.perf_counter()
+            visitor.press(view.replace("-", " ").capitalize())
+            visitor.page.locator(".figure-your-potential").wait_for(state="detached")
+            visitor.until(visitor.page.locator(".title").count)
+            visitor.until(lambda page=visitor.page: not page.locator(".waiting").count())
+            print(f"{view} is whole after {time.perf_counter() - start:.1f} s", flush=True)
+            context.close()
+
+
+def time_crowds(browser, checkout):
+    with fresh_install(checkout) as (url, _):
+        visitor, *_ = open_page(browser, f"{url}?atom=Ne")
+        settle(visitor)
+        report("move of N alone", moves(visitor, [9.95 - n / 20 for n in range(9)], pause=1000))
+        crowds(visitor, url)
+        visitor.page.context.close()
+
+
+def watch_memory(browser, checkout):
+    with fresh_install(checkout) as (url, server):
+        visitor, *_ = open_page(browser, f"{url}?atom=O")
+        for start in (4, 5, 6):  # the first hundred fill the server's bounded memos
+            moves(visitor, [start + (n + 1) / 101 for n in range(100)], pause=0)
+            memory = psutil.Process(server.pid).memory_info().rss
+            print(f"after {100 * (start - 3)} changes: {memory / 1e6:.0f} MB")
+        visitor.page.context.close()
+
+
+PARTS = {"moves": time_moves, "views": time_views, "crowds": time_crowds, "memory": watch_memory}
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser()
+    parser.add_argument("--checkout", type=Path, default=PROJECT)
+    parser.add_argument("parts", nargs="*")
+    options = parser.parse_args()
+    with sync_playwright() as playwright:
+        chromium = launch(playwright)
+        for part in options.parts or PARTS:
+            PARTS[part](chromium, options.checkout)

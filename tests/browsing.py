@@ -17,6 +17,7 @@ import numpy as np
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
+PROJECT = Path(__file__).parents[1]
 PLOT = "[...Bokeh.index.all_views()].find(view => view.model.name == name && view.frame)?.model"
 
 
@@ -44,14 +45,14 @@ def running(command, url, **options):
 
 
 @contextmanager
-def served():
+def served(checkout=PROJECT):
     """`panel serve app.py` on a free port: its URL and process."""
     port = free_port()
     address = f"127.0.0.1:{port}"
     url = f"http://{address}/app"
-    command = [sys.executable, "-m", "panel", "serve", Path(__file__).parents[1] / "app.py"]
+    command = [sys.executable, "-m", "panel", "serve", "app.py"]
     flags = ["--port", str(port), "--address", "127.0.0.1", "--allow-websocket-origin", address]
-    with running([*command, *flags, "--log-level", "warning"], url) as server:
+    with running([*command, *flags, "--log-level", "warning"], url, cwd=checkout) as server:
         yield url, server
 
 
@@ -116,6 +117,10 @@ class Visitor:
         self.until(lambda: state.items() <= self.state.items())
 
     def of_plot(self, name, expression):
+        """A plot is drawn only in the window, so this scrolls to it."""
+        self.page.locator(f".figure-{name}").evaluate_all(
+            "cards => cards[0]?.scrollIntoView({block: 'nearest'})"
+        )
         return self.page.evaluate(
             f"name => {{ const plot = window.Bokeh && {PLOT}; return plot && {expression} }}", name
         )

@@ -29,9 +29,7 @@ def test_a_tail_that_decays_too_fast_is_corrected_and_a_sound_one_is_left(bend):
     rho *= 10 / (rho @ sound.grid.weight)
     correction = tail_correction(replace(sound, rho=rho, r_corrected=np.inf))
     tail = (r > 7) & (r < 11)
-    before, after = (
-        np.abs(np.log(one[tail] / sound.rho[tail])) for one in (rho, correction.rho)
-    )
+    before, after = (np.abs(np.log(one[tail] / sound.rho[tail])) for one in (rho, correction.rho))
     assert after.max() < 0.02 + 0.3 * before.max()
     assert np.isfinite(correction.radius) == bool(bend)
     assert abs((correction.rho - rho) @ sound.grid.weight) < 1e-4

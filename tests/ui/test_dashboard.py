@@ -308,13 +308,13 @@ def test_one_control_switches_spin_on_in_the_correlation_view(visit):
     visitor.shows("exchange", "exact ↓", by_spin.v_x.sel(spin="down").values)
 
 
-def test_the_ranking_fills_in_sorts_and_sets_the_functional(visit):
+def test_the_ranking_sorts_and_sets_the_functional(visit):
     visitor = visit("view=functionals&other_functionals=B88,LYP")
     names = visitor.page.locator(".figure-ranking td:first-child")
-    visitor.until(lambda: {"LDA", "B88,LYP"} <= set(names.all_inner_texts()))
-    assert len(names.all_inner_texts()) < 20 and names.all_inner_texts()[0] != "LDA"
+    visitor.until(lambda: {"LDA", "B88,LYP", "LC_wPBE"} <= set(names.all_inner_texts()))
+    assert names.all_inner_texts()[0] != "LDA"
     for _ in range(2):
-        visitor.page.get_by_text("Rung", exact=True).click()
+        visitor.page.get_by_text("total energy").click()
     visitor.until(lambda: names.all_inner_texts()[0] == "LDA")
     names.first.click()
     visitor.reaches(functional="LDA")

@@ -18,7 +18,7 @@ def plots(page, count):
 
 
 def test_the_page_fits_any_window(browser, url):
-    visitor = Visitor(browser.new_context(), url)
+    visitor = Visitor(browser.new_context(viewport={"width": 1280, "height": 2000}), url)
     page = visitor.page
     page.get_by_text("Download", exact=True).wait_for()
     plots(page, 6)
@@ -74,7 +74,7 @@ def laboratory(tmp_path):
 
 
 def test_the_dashboard_fits_a_jupyterlab_cell(browser, laboratory):
-    page = browser.new_page(viewport={"width": 1280, "height": 800})
+    page = browser.new_page(viewport={"width": 1280, "height": 2400})
     page.route(lambda address: "//127.0.0.1:" not in address, lambda route: route.abort())
     page.set_default_timeout(120_000)
     page.goto(laboratory)

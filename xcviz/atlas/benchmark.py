@@ -16,7 +16,8 @@ from xcviz.atlas.requests import Request, check_electrons
 from xcviz.base.arrays import CPU
 from xcviz.base.elements import electrons_of, plain_name
 from xcviz.base.threads import one_blas_thread
-from xcviz.base.variables import VERSION, labelled
+from xcviz.base.variables import labelled
+from xcviz.base.version import VERSION
 from xcviz.functionals import from_python, libxc_library
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kohn_sham import solve_atom
@@ -34,6 +35,7 @@ ERRORS = (
     *("E_xc_error", "E_x_error", "E_c_error", "total_energy_error", "density_driven_error"),
     *("rho_error", "potential_shift", "potential_shape", "homo_error", "half_electron_error"),
 )
+RANKED_ATOMS = ((2, 2), (3, 3), (4, 4), (7, 7), (10, 10))  # the spherical ones from He to Ne
 _SPHERICAL_COUNTS = (1, 2, 3, 4, 7, 10, 11, 12, 15, 18)  # whose ground term is an S
 _FEW_JOBS = 60  # are done here sooner than workers can start
 
@@ -145,7 +147,16 @@ def _run(job: _Job) -> xr.Dataset:
     return xr.Dataset({"figures": ("figure", list(figures.values()))}, attrs={"problem": problem})
 
 
-def _cache_key(functional: Functional, ion: IonKey) -> dict[str, Any] | None:
+def _job(functional: Functional, ion: IonKey) -> _Job:
+    return _Job(functional, ion, _exact(library.open_atom(ion[0]), ion[1]))
+
+
+def errors_of(functional: Functional, ion: IonKey) -> xr.Dataset:
+    """One entry of the cache, computed anew."""
+    return _run(_job(functional, ion)).assign_attrs(libxc=libxc_library.version(functional.source))
+
+
+def cache_key(functional: Functional, ion: IonKey) -> dict[str, Any] | None:
     """A Python function can change while its name does not, so it is never cached."""
     if functional.source == from_python.SOURCE:
         return None
@@ -187,15 +198,15 @@ def benchmark(
     jobs = []
     for functional in dict.fromkeys(functionals):
         for ion in ions:
-            key = _cache_key(functional, ion)
+            key = cache_key(functional, ion)
             if key and (stored := cache.load(key)):
                 results[functional, ion] = stored
             else:
-                jobs.append(_Job(functional, ion, _exact(library.open_atom(ion[0]), ion[1])))
+                jobs.append(_job(functional, ion))
 
     def save(job: _Job, result: xr.Dataset) -> None:
         results[job.functional, job.ion] = result
-        if key := _cache_key(job.functional, job.ion):
+        if key := cache_key(job.functional, job.ion):
             cache.store(key, result)
 
     named = [job for job in jobs if job.functional.source != from_python.SOURCE]

@@ -73,6 +73,10 @@ class _ExactSystem:
         filling = Filling.of_interval(self.grid.charge, upper, np.array([share]))
         return orbital_part(functional, self._sets, filling, self.by_spin)
 
+    def energy_density(self, functional: Functional) -> Array:
+        exchange = self._orbital_part(functional).exchange_density
+        return np.asarray(functional.evaluate(self.polarised).energy + exchange)
+
     def evaluate(self, functional: Functional) -> tuple[Array, Array]:
         """The potential, of each spin if the inversion has two, and the energy density."""
         part = self._orbital_part(functional)
@@ -87,6 +91,12 @@ class _ExactSystem:
             return potentials[0], energy_density
         potentials[self.values["occupation"].sum(axis=1) == 0] = np.nan
         return potentials, energy_density
+
+
+def energy_error(functional: Functional, exact: xr.Dataset, spin_density: Array) -> float:
+    """`E_xc_error` of `compare`, without the cost of the rest."""
+    system = _ExactSystem(exact, spin_density)
+    return float(system.energy_density(functional) @ system.grid.weight - system.values["E_xc"])
 
 
 def compare(

@@ -13,7 +13,7 @@ import xarray as xr
 
 from xcviz.base.elements import BOUND_ANIONS, symbol
 from xcviz.radial.grid import atomic_grid
-from xcviz.storage import netcdf
+from xcviz.storage import netcdf, shipped_cache
 
 BASES = ("standard", "extended")
 HEAVIEST = 18
@@ -21,8 +21,7 @@ STANDARD_ELECTRONS = 10  # the paper's basis has no room for a third shell, or a
 EXPONENTS_VERSION = 1
 BASIS_TABLE = "gaussian-basis.nc"
 
-_PACKAGE = Path(__file__).parents[1]
-SHIPPED = _PACKAGE / "data" if (_PACKAGE / "data").is_dir() else _PACKAGE.parent / "data"
+SHIPPED = shipped_cache.DATA
 
 Exponents = dict[str, list[tuple[float, float, int]]]  # by ion name
 

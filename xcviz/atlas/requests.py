@@ -15,7 +15,7 @@ from xcviz.base.arrays import Array, Device
 from xcviz.base.elements import symbol
 from xcviz.base.lists import bounded
 from xcviz.base.threads import one_blas_thread, threaded_map
-from xcviz.base.variables import VERSION
+from xcviz.base.version import VERSION
 from xcviz.inversion.methods import METHOD_VERSION, ORBITAL_AVERAGED, PLAIN, Extras, check_method
 from xcviz.inversion.orbital_averaged import default_lambda
 from xcviz.radial.shells import is_number

@@ -2,18 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
 
 from xcviz.base.arrays import Array
-
-try:
-    VERSION = version("xcviz")
-except PackageNotFoundError:
-    VERSION = "unknown"
+from xcviz.base.version import VERSION
 
 _DENSITY = "bohr^-3"
 _ENERGY_DENSITY = "hartree bohr^-3"

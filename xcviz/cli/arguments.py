@@ -6,8 +6,8 @@ from pathlib import Path
 
 from xcviz.atlas.benchmark import ERRORS
 from xcviz.atlas.references import BASES
-from xcviz.base.variables import VERSION
 from xcviz.cli import benchmarking, commands, exporting, inversion
+from xcviz.cli.overview import outline
 from xcviz.figures.catalog import FIGURES
 from xcviz.figures.selection import CHOICES
 from xcviz.inversion.methods import METHODS
@@ -81,14 +81,11 @@ def _file_flags(command: Parser) -> None:
 
 
 def parser() -> Parser:
-    top = Parser(prog="xcviz", description="Exact exchange-correlation potentials of atoms.")
-    top.add_argument("--version", action="version", version=VERSION)
-    choices = top.add_subparsers(required=True, metavar="COMMAND")
+    top, by_name = outline()
 
     def add(name: str, run: Callable[[argparse.Namespace], int | None]) -> Parser:
-        command = choices.add_parser(name, help=run.__doc__, description=run.__doc__)
-        command.set_defaults(run=run)
-        return command
+        by_name[name].set_defaults(run=run)
+        return by_name[name]
 
     serve = add("serve", commands.serve)
     serve.add_argument("--port", type=int, default=5006)
@@ -117,6 +114,9 @@ def parser() -> Parser:
 
     precompute = add("precompute", commands.precompute)
     _job_flags(precompute)
+    precompute.add_argument(
+        "--shipped", type=Path, metavar="FILE", help="write the layer that comes with xcviz instead"
+    )
 
     ci = add("ci", commands.ci)
     _job_flags(ci)
@@ -159,7 +159,7 @@ def parser() -> Parser:
         "marked",
     ):
         export.add_argument(f"--{name}", help="as in the dashboard's URL")
-    for name in ("scale", "units", "surface", "last_step"):
+    for name in ("scale", "units", "surface", "surface_spin", "last_step"):
         export.add_argument(f"--{name.replace('_', '-')}", choices=CHOICES[name])
     export.add_argument("--anions", action="store_true", help="the atlas's paths go on to Z + 1")
     export.add_argument(

@@ -32,7 +32,6 @@ def _save(errors: xr.Dataset, table: Table, path: Path) -> None:
 
 
 def benchmark(options: Namespace) -> None:
-    """Rank functionals by their errors against the exact answer; resumes where it stopped."""
     if options.output and options.output.suffix.lower() not in _SUFFIXES:
         raise ValueError(
             f"A benchmark is written as {', '.join(_SUFFIXES)}, not as {options.output.name!r}."

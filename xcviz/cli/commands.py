@@ -5,14 +5,13 @@ from argparse import Namespace
 
 from xcviz.atlas import library, references, validation
 from xcviz.base.arrays import CPU, Device
-from xcviz.jobs import devices
+from xcviz.jobs import devices, precomputing, shipping
 from xcviz.jobs.runner import Runner
 from xcviz.radial.shells import is_number
 from xcviz.storage import cache
 
 
 def serve(options: Namespace) -> None:
-    """Serve the dashboard."""
     from xcviz.ui.page import run_server
 
     if not 0 < options.port < 2**16:
@@ -24,9 +23,9 @@ def serve(options: Namespace) -> None:
 
 
 def precompute(options: Namespace) -> None:
-    """Fill the cache with every method's path and the lambda sweeps."""
-    from xcviz.jobs import precomputing
-
+    if options.shipped:
+        print(f"Wrote {shipping.write_layer(options.shipped)} entries to {options.shipped}")
+        return
     charges = [library.open_atom(atom).charge for atom in options.atoms] or library.charges()
     if not options.scheduler:
         devices.select_device(options.device)
@@ -36,7 +35,6 @@ def precompute(options: Namespace) -> None:
 
 
 def ci(options: Namespace) -> None:
-    """Compute CI references, from H to Ar and their anions; resumes where it stopped."""
     from xcviz.jobs import production  # Numba is slow to import
 
     for name, value in (("--loosen", options.loosen), ("--memory", options.memory)):
@@ -66,7 +64,6 @@ def _report_trial(gpu: Device) -> bool:
 
 
 def validate(options: Namespace) -> int:
-    """Print the accuracy figures, and fail if one is out of bounds."""
     device = devices.select_device(options.device)
     outcomes = [] if device == CPU else [_report_trial(device)]
     for check in validation.checks(options.atoms, options.basis, device):

@@ -64,7 +64,6 @@ def _figure(options: Namespace, settings: dict[str, Any]) -> Path:
 
 
 def export(options: Namespace) -> None:
-    """Write a figure or its numbers, the atlas as a training set, or all of the paper's figures."""
     given = {name: getattr(options, name, None) for name in SETTINGS}
     settings = {
         name: parse_setting(name, str(value)) for name, value in given.items() if value is not None

@@ -60,7 +60,6 @@ def summary(result: xr.Dataset) -> str:
 
 
 def invert(options: Namespace) -> int:
-    """Invert an atom of the atlas, or a density of your own, and print a summary."""
     if options.output:
         check_data_path(options.output)
         inputs = {Path(name).resolve() for name in (options.source, options.neighbour) if name}

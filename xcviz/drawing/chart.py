@@ -161,6 +161,7 @@ class Surface:
     caption: Label = ""
     eye: tuple[float, float, float] = (-1.45, -1.02, 0.59)
     provenance: dict[str, Any] = field(default_factory=dict)
+    shows_unresolved: bool = True
 
     def converted(self) -> "Surface":
         length = self.x.factor
@@ -182,6 +183,12 @@ class Column:
     axis: Axis
     values: list[Any]
     style: str = ""  # a format specification; none for text
+    shaded: bool = False  # by the size of its values
+
+    def shades(self) -> Array:
+        """From 0 for the least value to 1 for the largest, by rank. NaN where there is no shade."""
+        ranks = pd.Series(self.values if self.shaded else np.nan, range(len(self.values))).rank()
+        return np.asarray((ranks - 1) / max(ranks.count() - 1, 1))
 
     def texts(self) -> list[str]:
         if not self.style:

@@ -121,7 +121,7 @@ def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:
             lines = zip(mesh, surface.v_xc[rows], strict=True)
             z = np.clip([np.interp(line, x, v_xc) for line, v_xc in lines], *surface.z.limits)
             result.append((resolved, mesh, surface.electrons[rows, None] + 0 * mesh, z))
-    return result
+    return [sheet for sheet in result if sheet[0] or surface.shows_unresolved]
 
 
 def marker_line(surface: Surface) -> tuple[Array, Array, Array]:
@@ -129,6 +129,7 @@ def marker_line(surface: Surface) -> tuple[Array, Array, Array]:
     assert surface.x.limits is not None and surface.z.limits is not None
     electrons, v_xc = surface.marker
     shown = (surface.r >= surface.x.limits[0]) & (surface.r <= surface.x.limits[1])
+    shown &= np.isfinite(v_xc)
     shown &= surface.electrons[0] - 0.02 <= electrons <= surface.electrons[-1]
     x = (np.log10 if surface.x.log else np.asarray)(surface.r[shown])[::4]
     return x, electrons + 0 * x, np.clip(v_xc[shown][::4], *surface.z.limits)

@@ -2,6 +2,8 @@
 
 import html
 
+import numpy as np
+
 from xcviz.drawing.chart import Chart, Picture, Surface, Table, provenance_json
 from xcviz.drawing.text import to_html, to_plain
 
@@ -11,6 +13,13 @@ table { border-collapse: collapse; }
 th, td { padding: 4px 10px; text-align: right; border-bottom: 1px solid #ccc; }
 """
 _HEIGHT = 560  # pixels
+_STRONGEST_SHADE = 0.62  # opacity; text stays legible on it
+
+
+def _cell(text: str, shade: float) -> str:
+    """One hue at varying strength, which needs no colour vision and suits both themes."""
+    style = f' style="background: rgba(214, 110, 20, {_STRONGEST_SHADE * shade:.2f})"'
+    return f"<td{style if shade > 0 else ''}>{to_html(text)}</td>"
 
 
 def table_markup(table: Table, linked: bool = False) -> str:
@@ -19,14 +28,15 @@ def table_markup(table: Table, linked: bool = False) -> str:
         f'<th tabindex="0">{to_html(column.axis.label)}</th>' for column in table.columns
     )
     lines = [f"<tr>{head}</tr>"]
-    for row in table.cells():
+    shades = np.transpose([column.shades() for column in table.columns])
+    for row, row_shades in zip(table.cells(), shades, strict=True):
         link = f' data-key="{html.escape(row[0])}" tabindex="0"' if linked else ""
         style = "current" if row[0] == table.current else ""
         texts = (
             text.replace("-", "−") if column.style else text
             for text, column in zip(row, table.columns, strict=True)
         )
-        cells = "".join(f"<td>{to_html(text)}</td>" for text in texts)
+        cells = "".join(map(_cell, texts, row_shades))
         lines.append(f'<tr{link} class="{style}">{cells}</tr>')
     return f"<table>{''.join(lines)}</table>"
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
 from xcviz.drawing.chart import Surface
 from xcviz.drawing.layers import decade_ticks, ink, marker_line, sheets
@@ -60,8 +59,12 @@ def _mesh(surface: Surface, resolved: bool) -> dict[str, Any]:
 
 def to_plotly(surface: Surface, dark: bool = False) -> dict[str, Any]:
     """One sheet an interval, so that each step is a cliff; what is not resolved is grey."""
+    from matplotlib.ticker import MaxNLocator  # slow to import, and the first plot can do without
+
     assert surface.z.limits is not None
-    traces = [_mesh(surface, True), _mesh(surface, False), marker_trace(surface)]
+    traces = [_mesh(surface, True)]
+    traces += [_mesh(surface, False)] if surface.shows_unresolved else []
+    traces.append(marker_trace(surface))
 
     def axis(label: Label, **extra: Any) -> dict[str, Any]:
         title = {"text": to_html(label), "font": {"size": 13}}

@@ -12,6 +12,7 @@ from xcviz.base.elements import element_name, species_name, symbol
 from xcviz.base.variables import Values
 from xcviz.drawing.chart import GREY, INK, Axis, Series
 from xcviz.drawing.text import typeset
+from xcviz.figures.selection import Selection
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
 from xcviz.radial.shells import interval
@@ -114,6 +115,23 @@ def with_spin(label: str, spin: str) -> str:
     return f"{label} {_ARROWS[spin]}" if spin else label
 
 
+def of_spin(result: xr.Dataset, spin: str) -> xr.Dataset:
+    """One spin's part of a result that has two, without the N at which it has no electrons."""
+    if "spin" not in result.dims:
+        return result
+    own = result.sel(spin=spin, drop=True)
+    if "electrons" not in own.dims:
+        return own
+    if not own.r_resolved.values.any():
+        raise ValueError(f"{element_name(result.Z)} has no electron of spin {spin}.")
+    return own.isel(electrons=own.r_resolved.values > 0)
+
+
+def spin_words(selection: Selection) -> str:
+    """For the title of a surface."""
+    return f", spin {selection.surface_spin}" * selection.spin
+
+
 def spin_series(result: xr.Dataset, label: str, name: str = "v_xc", **style: Any) -> list[Series]:
     """A potential with its band: one curve, or one for each spin, of which down is dashed."""
     series = []
@@ -148,7 +166,7 @@ def functional_series(
             potential,
             colour,
             dash="dashed" if spin == "down" else "solid",
-            width=1.2,
+            width=1.5,
             spin=spin,
         )
         for functional, colour in zip(functionals, functional_colours(exact.Z), strict=False)
@@ -167,7 +185,7 @@ def functional_notes(functionals: Sequence[xr.Dataset]) -> str:
 def asymptote_series(result: xr.Dataset) -> Series:
     values = Values(result)
     share = interval(float(values["electrons"]))[1]
-    return Series("−q/r", values["r"], -share / values["r"], GREY, dash="dashed", width=1.4)
+    return Series("−q/r", values["r"], -share / values["r"], GREY, dash="dashdot", width=1.0)
 
 
 def uploaded_series(density: xr.Dataset | None, curve: xr.Dataset | None) -> list[Series]:

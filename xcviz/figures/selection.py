@@ -19,7 +19,7 @@ from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.methods import FINITE_ELEMENT, METHODS, ORBITAL_AVERAGED, Extras, check_method
 from xcviz.radial.grid import atomic_grid
-from xcviz.radial.shells import is_number
+from xcviz.radial.shells import SPINS, is_number
 
 VIEWS = (
     *("potential", "step", "correlation", "lambda"),
@@ -31,6 +31,7 @@ CHOICES = {
     "scale": ("log", "linear"),
     "units": ("atomic", "eV"),
     "surface": ("path", "step"),
+    "surface_spin": SPINS,
     "last_step": ("cation", "neutral"),
     "theme": ("light", "dark"),
 }
@@ -119,6 +120,7 @@ class Selection:
     density: xr.Dataset | None = None
     curve: xr.Dataset | None = None
     only: tuple[Any, ...] | None = None
+    surface_spin: str = "up"
 
     @property
     def charge(self) -> int:

@@ -10,10 +10,13 @@ from xcviz.atlas import library
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.aufbau import integrate
 from xcviz.atlas.benchmark import IonKey, benchmark
-from xcviz.atlas.comparison import compare
+from xcviz.atlas.comparison import compare, energy_error
 from xcviz.atlas.requests import LAMBDA_SWEEP, check_lambda
+from xcviz.atlas.summaries import Summary
+from xcviz.base.arrays import Array
 from xcviz.base.lazy import shared
 from xcviz.base.threads import one_blas_thread, threaded_map
+from xcviz.base.variables import Values
 from xcviz.figures.selection import Selection
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
@@ -21,7 +24,9 @@ from xcviz.functionals.round_trip import round_trip
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, PLAIN, Extras
 from xcviz.jobs.devices import select_device
 
-_SURFACE_DIMENSIONS = (("electrons",), ("electrons", "r"))
+_OF_SURFACE = ("v_xc", "v_xc_uncertainty", "r_resolved", "converged")
+# The q of an energy curve. They crowd at both integers, where it bends most.
+_CURVE_SHARES = np.maximum(np.sin(np.linspace(0, np.pi / 2, 25)) ** 2, 1e-6)
 
 
 def _request(selection: Selection) -> tuple[Atom, str, float | None]:
@@ -108,61 +113,103 @@ def inversions(selection: Selection) -> list[xr.Dataset]:
     return [inversion(atom) for atom in overlaid(selection)]
 
 
-def each_atom(selection: Selection) -> list[Selection]:
-    """Every neutral atom that the selection spans, in its basis."""
+def _spanned(selection: Selection) -> list[Atom]:
     at_hand = library.charges(selection.basis)
     charges = [charge for charge in at_hand if charge in (selection.only or at_hand)]
-    return [selection.changed(atom=charge, electrons=None) for charge in charges]
+    return [library.open_atom(charge, selection.basis) for charge in charges]
+
+
+@shared(512)
+def _atom_summary(atom: Atom, method: str, lam: float | None, extras: Extras) -> xr.Dataset:
+    return Summary.of_atom(atom, method, lam, extras).answer()
+
+
+def atom_summaries(selection: Selection, split: bool = False) -> list[xr.Dataset]:
+    """The scalars of each neutral atom; with `split`, of its parts."""
+    if split:
+        extras = Extras(split=True, spin=selection.spin)
+        return [_atom_summary(atom, FINITE_ELEMENT, None, extras) for atom in _spanned(selection)]
+    return [
+        _atom_summary(atom, selection.method, selection.lam, PLAIN) for atom in _spanned(selection)
+    ]
+
+
+@shared(256)
+def _path_summary(atom: Atom, method: str, lam: float | None) -> xr.Dataset:
+    return Summary.of_path(atom, method, lam).answer()
+
+
+def path_summaries(selection: Selection) -> list[xr.Dataset]:
+    """Of each atom whose path reaches the neutral atom."""
+    whole = [atom for atom in _spanned(selection) if atom.default_electrons == atom.charge]
+    return [_path_summary(atom, selection.method, selection.lam) for atom in whole]
 
 
 @shared(40)
-def _path(atom: Atom, method: str, lam: float | None) -> xr.Dataset:
-    whole = api.aufbau(atom.charge, method, atom.basis, lam)
+def _path(atom: Atom, method: str, lam: float | None, spin: bool) -> xr.Dataset:
+    """Up to the neutral atom."""
+    whole = api.aufbau(atom.charge, method, atom.basis, lam, spin=spin)
     return whole.drop_vars(["orbital", "rho", "rho_ks", "tau_ks", "v_hartree"])
 
 
-def path(selection: Selection) -> xr.Dataset:
-    """Up to the neutral atom."""
-    return _path(*_request(selection))
-
-
 @shared(24)
-def _path_between(atom: Atom, method: str, lam: float | None, start: int, end: float) -> xr.Dataset:
+def _path_between(
+    atom: Atom, method: str, lam: float | None, spin: bool, start: int, end: float
+) -> xr.Dataset:
     lambdas = check_lambda(atom.charge, method, lam)
+    device = select_device("auto")
     with one_blas_thread():
-        return integrate(atom, (start, end), method, lambdas, select_device("auto"), threaded_map)
+        return integrate(
+            atom, (start, end), method, lambdas, device, threaded_map, Extras(spin=spin)
+        )
 
 
 @shared(8)
-def _whole_path(atom: Atom, method: str, lam: float | None) -> xr.Dataset:
-    parts = [_path(atom, method, lam)]
+def _whole_path(atom: Atom, method: str, lam: float | None, spin: bool) -> xr.Dataset:
+    parts = [_path(atom, method, lam, spin)]
     if atom.most_electrons > atom.charge:
-        parts.append(_path_between(atom, method, lam, atom.charge, atom.most_electrons))
-    names = [name for name in parts[0].data_vars if parts[0][name].dims in _SURFACE_DIMENSIONS]
+        parts.append(_path_between(atom, method, lam, spin, atom.charge, atom.most_electrons))
+    names = [name for name in _OF_SURFACE if name in parts[0]]
     return xr.concat([part[names] for part in parts], "electrons")
 
 
 def whole_path(selection: Selection) -> xr.Dataset:
     """The potentials up to the anion, where that is bound."""
-    return _whole_path(*_request(selection))
+    return _whole_path(*_request(selection), selection.spin)
 
 
 @shared(8)
-def _around_step(atom: Atom, method: str, lam: float | None, integer: int) -> xr.Dataset:
+def _around_step(
+    atom: Atom, method: str, lam: float | None, spin: bool, integer: int
+) -> xr.Dataset:
     above = np.geomspace(0.013 if method == ORBITAL_AVERAGED else 1e-4, 0.5, 10)
-    return api.invert(
-        atom.charge,
-        [*(integer + np.linspace(-0.5, 0, 7)), *(integer + above)],
-        method,
-        atom.basis,
-        lam,
-    )
+    counts = [*(integer + np.linspace(-0.5, 0, 7)), *(integer + above)]
+    return api.invert(atom.charge, counts, method, atom.basis, lam, spin=spin)
 
 
 def around_step(selection: Selection) -> xr.Dataset:
     """Half an electron to either side of the last step; an unbound anion has no second side."""
     integer = min(selection.highest_step, selection.most_electrons - 1)
-    return _around_step(*_request(selection), integer)
+    return _around_step(*_request(selection), selection.spin, integer)
+
+
+@shared(64)
+def _interval_errors(atom: Atom, name: str | Functional, upper: int, spin: bool) -> Array:
+    counts = upper - 1 + _CURVE_SHARES
+    exact = api.invert(atom.charge, counts, FINITE_ELEMENT, atom.basis, spin=spin)
+    functional = find_functional(name)
+    errors = []
+    with one_blas_thread():
+        for index, count in enumerate(counts):
+            point = exact.isel(electrons=index)
+            errors.append(energy_error(functional, point, atom.field("spin_density", count)))
+    return np.array([counts, exact.total_energy.values, errors])
+
+
+def energy_curve(selection: Selection, name: str | Functional) -> Array:
+    """N, the exact energy and this functional's error, for an electron to each side of the step."""
+    uppers = range(selection.integer, min(selection.integer + 1, selection.most_electrons) + 1)
+    return np.hstack([_interval_errors(selection.opened, name, n, selection.spin) for n in uppers])
 
 
 @shared(16)
@@ -174,20 +221,36 @@ def sweep(selection: Selection) -> xr.Dataset:
     return _sweep(_request(selection)[0], selection.electrons)
 
 
+def _both_spins(result: xr.Dataset) -> xr.Dataset:
+    """With the total density, and its gradient, in place of each spin's."""
+    names = [name for name in ("rho", "rho_gradient") if name in result and "spin" in result.dims]
+    return result.assign({name: result[name].sum("spin") for name in names}) if names else result
+
+
 @shared(32)
-def _energy_density(atom: Atom, method: str, lam: float | None, electrons: float) -> xr.Dataset:
+def _energy_density(
+    atom: Atom, method: str, lam: float | None, spin: bool, electrons: float
+) -> xr.Dataset:
     whole = min(math.floor(electrons), atom.charge)
-    parts = [_path(atom, method, lam).e_xc_interval[:whole]]
+    shares = Values(_path(atom, method, lam, spin))["e_xc_interval"][:whole]
     if electrons > whole:
-        parts.append(_path_between(atom, method, lam, whole, electrons).e_xc_interval)
-    shares = xr.concat(parts, "interval")
-    result = _inversion(atom, method, lam, electrons, PLAIN)
-    return result.assign(e_xc_interval=shares, e_xc=shares.sum("interval"))
+        result = _path_between(atom, method, lam, spin, whole, electrons)
+        shares = np.vstack([shares, Values(result)["e_xc_interval"]])
+        result = result[["rho", "converged", "ionization_energy"]].isel(electrons=-1)
+    else:
+        result = _inversion(atom, method, lam, electrons, Extras(spin=spin))
+    return _both_spins(result).assign(
+        e_xc_interval=(("interval", "r"), shares), e_xc=("r", shares.sum(axis=0))
+    )
 
 
 def energy_density(selection: Selection) -> xr.Dataset:
-    """The inversion at N, with e_xc of the path that ends there."""
-    return _energy_density(*_request(selection), selection.electrons)
+    """The density at N, with e_xc of the path that ends there."""
+    return _energy_density(*_request(selection), selection.spin, selection.electrons)
+
+
+def functional_energy_density(selection: Selection) -> xr.Dataset:
+    return _both_spins(functional(selection, extras=Extras(spin=selection.spin)))
 
 
 @shared(16)

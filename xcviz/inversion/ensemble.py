@@ -95,6 +95,11 @@ class Ensemble:
         return self.mix(lower, np.exp(self.upper.tail.log_radial))
 
     @cached_property
+    def outside(self) -> Array:
+        """The electrons that lie beyond r."""
+        return np.minimum.accumulate(self.grid.outside(self.radial), axis=-1)
+
+    @cached_property
     def lower_weight(self) -> Array:
         """The part of the density at r that belongs to the lower ion."""
         if self.lower is None:

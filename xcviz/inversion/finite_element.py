@@ -176,7 +176,8 @@ def solve(ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()) 
     point = newton(device, partial(_Point, problem), device.put(start), _ITERATIONS)
 
     # One more step, to first order, squares the error: the result then forgets where it started.
-    excess = [device.put(problem.moments(-grid.area * change, grid)) for change in variations]
+    densities = np.array([*variations, np.zeros_like(ensemble.rho)])
+    excess = [device.put(moments) for moments in problem.moments(-grid.area * densities[:-1], grid)]
     # The penalty bends the potential a little. Its whole pull counts as one more error.
     pull = (problem.stiffness @ point.coefficients[:, :, None])[:, :, 0]
     excess.append(pull if ensemble.upper.is_exact else _SHARPER * pull)
@@ -193,11 +194,11 @@ def solve(ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()) 
     orbital = states @ problem.elements.values / r
     v_xc = ensemble.fermi_amaldi + coefficients @ basis.values + shift - ensemble.v_hartree
 
-    responses = []
-    for column, change in enumerate([*variations, 0 * r], 1):
-        constant = np.take_along_axis(level_changes[:, :, column], homo, 1)
-        potential = changes[:, :, column] @ basis.values - constant - grid.hartree(change)
-        responses.append((potential, level_changes[:, :, column] - constant))
+    level_responses = np.moveaxis(level_changes[:, :, 1:], -1, 0)  # [variation, item, shell]
+    constants = np.take_along_axis(level_responses, homo[None], 2)
+    spline_responses = np.ascontiguousarray(np.moveaxis(changes[:, :, 1:], -1, 0))
+    potentials = spline_responses @ basis.values - constants - grid.hartree(densities)
+    responses = list(zip(potentials, level_responses - constants, strict=True))
     return Solution(
         v_xc=with_tail(ensemble, v_xc, eigenvalue, orbital),
         eigenvalue=eigenvalue + shift,

@@ -22,7 +22,7 @@ _RUNNING = legendre.legval(_NODES, legendre.legint(_TO_LEGENDRE, lbnd=-1)).T
 def smooth_step(x: Array) -> Array:
     """From 0 at x = 0 to 1 at x = 1, with two continuous derivatives."""
     x = np.clip(x, 0.0, 1.0)
-    return x**3 * (10 - 15 * x + 6 * x**2)
+    return x * x * x * (10 + x * (6 * x - 15))  # x**3 is ten times slower
 
 
 def _lagrange(x: Array) -> Array:

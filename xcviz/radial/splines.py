@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import BSpline
+from scipy.sparse import csr_array
 
 from xcviz.base.arrays import Array
 from xcviz.radial.grid import ORDER, Grid
@@ -43,7 +44,8 @@ def splines(grid: Grid, panels: int, doubled: range, degree: int, order: int) ->
 class OrbitalElements:
     """Orthonormal functions P(r) that vanish at the nucleus and at a wall.
 
-    `bare` holds T + l (l + 1) / 2 r^2 - Z / r for l = 0 to 3.
+    `bare` holds T + l (l + 1) / 2 r^2 - Z / r for l = 0 to 3. `transform` makes the functions
+    from B-splines, whose `products` B_i B_j dr are nearly all zero: [i j, r].
     """
 
     grid: Grid
@@ -52,11 +54,25 @@ class OrbitalElements:
     values: Array
     slopes: Array
     bare: Array
+    transform: Array
+    products: csr_array
 
     def matrix(self, potential: Array) -> Array:
-        values = self.values[:, : self.panels * ORDER]
-        weighted = values * (potential * self.grid.dr)[..., None, : values.shape[1]]
-        return (weighted.reshape(-1, values.shape[1]) @ values.T).reshape(*weighted.shape[:-1], -1)
+        """<i|v|j>, for any batch of potentials."""
+        rows = (self.products @ potential.reshape(-1, len(self.grid.r)).T).T
+        between_splines = rows.reshape(*potential.shape[:-1], *self.transform.shape)
+        return self.transform @ np.ascontiguousarray(between_splines) @ self.transform.T
+
+
+def _products(grid: Grid, values: Array) -> csr_array:
+    count = len(values)
+    points = np.arange(len(grid.r))
+    first = np.minimum(np.argmax(values != 0, axis=0), max(count - ORBITAL_DEGREE - 1, 0))
+    rows = first + np.arange(min(ORBITAL_DEGREE + 1, count))[:, None]  # the splines at each point
+    local = values[rows, points]
+    products = local[:, None] * local * grid.dr
+    places = ((rows[:, None] * count + rows).ravel(), np.tile(points, len(rows) ** 2))
+    return csr_array((products.ravel(), places), shape=(count**2, len(points)))
 
 
 @lru_cache(maxsize=128)
@@ -68,6 +84,7 @@ def orbital_elements(grid: Grid, panels: int, doubled: range = NO_PANELS) -> Orb
     scale = 1 / np.sqrt(values**2 @ grid.dr)[:, None]
     overlaps, vectors = np.linalg.eigh((scale * values * grid.dr) @ (scale * values).T)
     transform = (vectors / np.sqrt(overlaps)) @ vectors.T * scale.T
+    products = _products(grid, values)
     values = transform @ values
     slopes = transform @ slopes
     kinetic = (slopes * grid.dr) @ slopes.T / 2
@@ -76,4 +93,4 @@ def orbital_elements(grid: Grid, panels: int, doubled: range = NO_PANELS) -> Orb
         for potential in (grid.charge / grid.r, 0.5 / grid.r**2)
     )
     bare = np.array([kinetic - attraction + n * (n + 1) * barrier for n in range(4)])
-    return OrbitalElements(grid, panels, doubled, values, slopes, bare)
+    return OrbitalElements(grid, panels, doubled, values, slopes, bare, transform, products)

@@ -1,4 +1,4 @@
-"""A bounded disk cache of Datasets that processes can share.
+"""A bounded disk cache of Datasets that processes can share, over a shipped layer.
 
 Writes are atomic and equal keys give equal contents, so no lock is needed.
 """
@@ -18,7 +18,7 @@ from typing import Any
 import platformdirs
 import xarray as xr
 
-from xcviz.storage import netcdf
+from xcviz.storage import netcdf, shipped_cache
 
 _ENTRY = re.compile(r"xcviz-[0-9a-f]{32}\.nc")
 _ABANDONED = re.compile(r"\.[0-9a-f]{32}\.part")
@@ -41,12 +41,15 @@ def _as_json(value: Any) -> bytes:
     return json.dumps(value, sort_keys=True, default=lambda array: array.tolist()).encode()
 
 
-def _identify(key: Mapping[str, Any]) -> tuple[str, Path]:
-    digest = hashlib.sha256(_as_json(key)).hexdigest()[:32]
-    return digest, folder() / f"xcviz-{digest}.nc"
+def digest(key: Mapping[str, Any]) -> str:
+    return hashlib.sha256(_as_json(key)).hexdigest()[:32]
 
 
-def _seal(digest: str, dataset: xr.Dataset) -> str:
+def _path(name: str) -> Path:
+    return folder() / f"xcviz-{name}.nc"
+
+
+def _seal(entry: str, dataset: xr.Dataset) -> str:
     """Ties an entry to its key, and to all that it holds: values, names and attributes."""
     checksum = zlib.crc32(_as_json([dataset.attrs, sorted(map(str, dataset.coords))]))
     for name in sorted(map(str, dataset.variables)):
@@ -56,18 +59,21 @@ def _seal(digest: str, dataset: xr.Dataset) -> str:
         content = values.tobytes() if values.dtype.kind == "f" else _as_json(values)
         checksum = zlib.crc32(_as_json([name, variable.dims, variable.attrs]), checksum)
         checksum = zlib.crc32(content, checksum)
-    return f"{digest}-{checksum:08x}"
+    return f"{entry}-{checksum:08x}"
 
 
 def load(key: Mapping[str, Any]) -> xr.Dataset | None:
     """None if the entry is missing, damaged, foreign or outdated."""
-    digest, path = _identify(key)
+    name = digest(key)
+    if (shipped := shipped_cache.load(name)) is not None:
+        return shipped
+    path = _path(name)
     try:
         dataset = netcdf.read(path)
     except (OSError, netcdf.FormatError):
         return None
     del dataset.attrs["format_version"]
-    if dataset.attrs.pop("cache_seal", None) != _seal(digest, dataset):
+    if dataset.attrs.pop("cache_seal", None) != _seal(name, dataset):
         return None
     with contextlib.suppress(OSError):
         os.utime(path)  # eviction goes by last use
@@ -75,9 +81,9 @@ def load(key: Mapping[str, Any]) -> xr.Dataset | None:
 
 
 def write(key: Mapping[str, Any], dataset: xr.Dataset) -> None:
-    digest, path = _identify(key)
-    netcdf.write(dataset.assign_attrs(cache_seal=_seal(digest, dataset)), path)
-    _evict(path.parent)
+    name = digest(key)
+    netcdf.write(dataset.assign_attrs(cache_seal=_seal(name, dataset)), _path(name))
+    _evict(folder())
 
 
 def store(key: Mapping[str, Any], dataset: xr.Dataset) -> None:

@@ -2,18 +2,19 @@
 
 import json
 import zlib
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from xcviz.drawing import with_bokeh, with_html, with_plotly
-from xcviz.drawing.chart import Chart, Picture, Surface, Table
+from xcviz.drawing.chart import Chart, Limits, Picture, Surface, Table
 from xcviz.drawing.text import Label, typeset
 from xcviz.figures.declaration import Figure
 from xcviz.figures.selection import Selection
 from xcviz.ui.components import SERVED_PLOTLY, ChartPlot, Rows, SurfacePlot, asset, block
 from xcviz.ui.controls import snap
-from xcviz.ui.state import State, explain
+from xcviz.ui.state import State, explain, meaning
 
 _HINTS: dict[str, Label] = {
     "atom": "Click to choose the atom.",
@@ -38,8 +39,17 @@ def _frame(height: int) -> dict[str, str]:
     return FRAME | {"display": "flex", "--height": grown, "min-height": grown}
 
 
+def _covering(old: Limits, new: Limits) -> Limits:
+    """In the direction of the old ones, since an axis may point downwards."""
+    ends = (min(*old, *new), max(*old, *new))
+    return ends if old[0] < old[1] else (ends[1], ends[0])
+
+
 class Card:
-    """`prepare` runs in a worker thread, and `show` on the event loop with what that gave."""
+    """`prepare` runs in a worker thread, and `show` on the event loop with what that gave.
+
+    A card that is not `in_window` can wait. It calls `arrived` when it comes in.
+    """
 
     panel: Any
 
@@ -48,6 +58,8 @@ class Card:
         self.state = state
         self.figure = figure
         self.shown: object = None
+        self.in_window = True
+        self.arrived: Callable[[], None] = lambda: None
         self.options = {"margin": 5, "css_classes": [f"figure-{figure.name}"]}
 
     def key(self, selection: Selection) -> object:
@@ -145,6 +157,21 @@ class ChartCard(Card):
     def __init__(self, figure: Figure, state: State, height: int) -> None:
         super().__init__(figure, state)
         self.panel = ChartPlot(self._heard, styles=_frame(height), **self.options)
+        self.axes: tuple[object, tuple[Limits, Limits]] | None = None
+
+    def key(self, selection: Selection) -> object:
+        """At the end of a motion, the axes are fitted anew."""
+        return super().key(selection), self.state.motion == ""
+
+    def _limits(self, chart: Chart) -> tuple[Limits, Limits]:
+        """During a drag they stay. Play runs through every N, so there they grow as needed."""
+        limits = self.state.as_zoomed(self.name, chart).limits
+        if self.state.motion and self.axes and self.axes[0] == meaning(chart):
+            before = self.axes[1]
+            grown = (_covering(before[0], limits[0]), _covering(before[1], limits[1]))
+            limits = grown if self.state.motion == "play" else before
+        self.axes = meaning(chart), limits
+        return limits
 
     def prepare(self, picture: Chart, dark: bool) -> tuple[str, dict[str, Any], str]:
         return with_bokeh.drawing(picture, dark, self.name)
@@ -155,8 +182,7 @@ class ChartCard(Card):
         labels = "".join(block(kind, axis.label) for kind, axis in axes.items() if axis)
         blank, drawing, legend = prepared
         words = self.words(picture, labels + legend)
-        zoom = self.state.as_zoomed(self.name, picture).limits
-        self.write(words, blank, drawing=drawing, zoom=zoom)
+        self.write(words, blank, drawing=drawing, zoom=self._limits(picture))
 
     def write(self, words: str, blank: str = "", **rest: Any) -> None:
         # The two may arrive apart, so a tag says which belong together.
@@ -171,6 +197,9 @@ class ChartCard(Card):
     def _heard(self, message: dict[str, Any]) -> None:
         if "built" in message:
             self.state.scheduler.open()
+        elif "in_window" in message:
+            self.in_window = message["in_window"]
+            self.arrived()
         elif "zoom" in message:
             self.state.zoom(self.name, self.chart, *map(tuple, message["zoom"]))
         elif "marked" in message:

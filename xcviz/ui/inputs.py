@@ -31,9 +31,10 @@ class Choices(JSComponent):
 
 
 class Slider(Messenger):
-    """It shows `value`, and reports a move as {"value": ..., "dragged": ...}.
+    """It shows `value`, and reports a move as {"value": ..., "dragged": ..., "held": ...}.
 
-    `reading` is the value in words. With `titled`, it stands above the slider.
+    The value is None when the pointer only lets go. `reading` is the value in words. With
+    `titled`, it stands above the slider.
     """
 
     label = param.String("")
@@ -97,7 +98,9 @@ def decade_slider(
     start, end = decades
 
     def moved(move: dict[str, Any]) -> None:
-        bindings.state.update(**{setting: float(f"{10 ** move['value']:.2g}")})
+        bindings.state.motion = "drag" if move["held"] else ""
+        if move["value"] is not None:
+            bindings.state.update(**{setting: float(f"{10 ** move['value']:.2g}")})
 
     def shows(selection: Selection) -> dict[str, Any]:
         return {"value": math.log10(current(selection)), "reading": scientific(current(selection))}

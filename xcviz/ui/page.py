@@ -13,7 +13,7 @@ from bokeh.settings import settings as bokeh_settings
 
 from xcviz.atlas import published
 from xcviz.base.errors import DensityWarning
-from xcviz.base.variables import VERSION
+from xcviz.base.version import VERSION
 from xcviz.figures.catalog import VIEWS
 from xcviz.figures.links import from_query, to_query
 from xcviz.figures.selection import Selection

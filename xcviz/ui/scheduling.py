@@ -19,6 +19,7 @@ _QUICK = ThreadPoolExecutor(16, "xcviz-quick")
 _SLOW = ThreadPoolExecutor(
     32, "xcviz-slow", shared_queue.set, (ThreadPoolExecutor(1, "xcviz-turns"),)
 )
+_IDLE = ThreadPoolExecutor(1, "xcviz-idle")
 _BREATH = 0.3  # seconds between two heavy callbacks
 _WATCH_INTERVAL = 0.5  # seconds
 
@@ -27,6 +28,7 @@ class Scheduler:
     """Under a server, work runs in threads. In a notebook it runs at once, as cells do."""
 
     _free_at: ClassVar[float] = 0.0
+    _asked_at: ClassVar[float] = 0.0  # when any visitor last needed something
 
     def __init__(self, failed: Callable[[Exception], object]) -> None:
         document = pn.state.curdoc
@@ -112,6 +114,7 @@ class Scheduler:
         def finished(future: Future[Any]) -> None:
             self.hand_over(partial(finish, future.result()))
 
+        Scheduler._asked_at = time.monotonic()
         self.running += not slow
         self._outstanding += 1
         if self.document is None:
@@ -121,6 +124,12 @@ class Scheduler:
         if not self._is_watching:
             self._is_watching = True
             self.post(self._watch, delay=_WATCH_INTERVAL)
+
+    def while_idle(self, job: Callable[[Callable[[], bool]], None]) -> None:
+        """For work that nobody has asked for. It must stop once its argument returns False."""
+        posted_at = time.monotonic()
+        if self.document:
+            _IDLE.submit(job, lambda: Scheduler._asked_at < posted_at)
 
     def hand_over(self, callback: Callback) -> None:
         """Call back in the session, from a job's thread.

@@ -15,13 +15,12 @@ from xcviz.figures.links import parse_setting
 from xcviz.figures.selection import Selection
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
 from xcviz.ui.controls import Bindings, number, row, snap, widget
-from xcviz.ui.inputs import Slider, choices, decade_slider, switch, tick_marks
+from xcviz.ui.inputs import CHIPS, Slider, choices, decade_slider, switch, tick_marks
 
 _SLIDER_STEP = 0.01  # electrons
 _PULL = 0.012  # within this part of the slider's length, a drag snaps to the integer
 _MOST_TICKS = 11  # more labels would touch
-_PLAY_STEP = 0.05  # electrons
-_PLAY_INTERVALS = {"served": 180, "notebook": 900}  # ms
+_PLAY_PACES = {"served": (0.02, 50), "notebook": (0.05, 900)}  # a step's electrons, and its ms
 _LAMBDA_DECADES = (-6, -3)
 _LONGEST_ENTRY = 1200  # characters
 _SPIN = "A potential for each spin"
@@ -39,6 +38,9 @@ def _electron_slider(bindings: Bindings) -> Slider:
         }
 
     def moved(move: dict[str, Any]) -> None:
+        bindings.state.motion = "drag" if move["held"] else ""
+        if move["value"] is None:
+            return
         most = bindings.state.selection.most_electrons
         tolerance = _PULL * most if move["dragged"] else 0  # a key must get away from an integer
         bindings.state.update(electrons=snap(move["value"], most, tolerance))
@@ -51,17 +53,18 @@ def _electron_slider(bindings: Bindings) -> Slider:
 def _play_button(bindings: Bindings) -> Any:
     state = bindings.state
     play = widget("Toggle", "Play", width=70, height=31, align="end")
-    interval = _PLAY_INTERVALS["served" if state.served else "notebook"]
+    stride, interval = _PLAY_PACES["served" if state.served else "notebook"]
     timers: list[Any] = []
 
     def advance() -> None:
         if not state.scheduler.running:  # no faster than it can be drawn
-            steps = math.floor(state.selection.electrons / _PLAY_STEP + 1e-6) + 1
-            later = round(steps * _PLAY_STEP, 2)
-            state.update(electrons=later if later <= state.selection.most_electrons else _PLAY_STEP)
+            steps = math.floor(state.selection.electrons / stride + 1e-6) + 1
+            later = round(steps * stride, 2)
+            state.update(electrons=later if later <= state.selection.most_electrons else stride)
 
     def toggled(event: Any) -> None:
         play.label = "Pause" if event.new else "Play"
+        state.motion = "play" if event.new else ""
         if event.new:
             timers.append(pn.state.add_periodic_callback(advance, interval))
         elif timers:
@@ -151,6 +154,8 @@ def has_effect(setting: str, selection: Selection) -> bool:
     figures = VIEWS[selection.view].figures
     if not any(setting in figure.depends for figure in figures):
         return False
+    if setting == "surface_spin":
+        return selection.spin
     if setting != "lam" or selection.view in ("lambda", "accuracy"):  # these always run the fit
         return True
     overlaid = selection.other_methods if has_effect("other_methods", selection) else ()
@@ -163,19 +168,23 @@ def _where_it_acts(bindings: Bindings, setting: str, control: Any) -> Any:
 
 def sidebar(bindings: Bindings) -> list[Any]:
     symbols = {symbol(charge): symbol(charge) for charge in library.CHARGES}
+    spins = {"Surface of spin up": "up", "of spin down": "down"}
     controls = {
+        "atom": choices(bindings, "Atom", "atom", symbols, css_classes=["periodic"]),
+        "electrons": pn.Column(
+            *_electron_controls(bindings), sizing_mode="stretch_width", margin=0
+        ),
         "method": _method_menu(bindings),
         "lam": _lambda_controls(bindings),
         "basis": _basis_menu(bindings),
         "spin": _spin_switch(bindings),
+        "surface_spin": choices(bindings, "Spin of the surface", "surface_spin", spins, **CHIPS),
         "functional": _functional_box(bindings),
         "other_functionals": _more_functionals_box(bindings),
     }
     scale = widget("Select", "r axis", options={"Log": "log", "Linear": "linear"})
     units = widget("Select", "Units", options={"Ha, bohr": "atomic", "eV, Å": "eV"})
     return [
-        choices(bindings, "Atom", "atom", symbols, css_classes=["periodic"]),
-        *_electron_controls(bindings),
         *(_where_it_acts(bindings, setting, control) for setting, control in controls.items()),
         row(
             _where_it_acts(bindings, "scale", bindings.setting(scale, "scale")),

@@ -14,7 +14,7 @@ from xcviz.ui.scheduling import Scheduler
 Drawn = TypeVar("Drawn", bound=Picture)
 
 
-def _meaning(chart: Chart) -> object:
+def meaning(chart: Chart) -> object:
     return [(axis.label, axis.log) for axis in (chart.x, chart.y)]
 
 
@@ -27,7 +27,10 @@ def explain(error: BaseException) -> str:
 
 
 class State(param.Parameterized):
+    """`motion` is "drag" while a slider is held, and "play" during Play. Axes then keep still."""
+
     selection: Selection = param.ClassSelector(class_=Selection)  # type: ignore[assignment]
+    motion: str = param.String("")  # type: ignore[assignment]
     notice: str = param.String("")  # type: ignore[assignment]
 
     def __init__(self, selection: Selection, notice: str = "") -> None:
@@ -43,7 +46,7 @@ class State(param.Parameterized):
         if x is None or y is None or np.allclose((x, y), chart.limits, rtol=1e-6, atol=1e-12):
             self.zooms.pop(name, None)
         else:
-            self.zooms[name] = (_meaning(chart), x, y)
+            self.zooms[name] = (meaning(chart), x, y)
 
     def as_zoomed(self, name: str, picture: Drawn) -> Drawn:
         """The picture as the visitor has zoomed or turned it."""
@@ -52,8 +55,8 @@ class State(param.Parameterized):
             return replace(picture, eye=(eye["x"], eye["y"], eye["z"])) if eye else picture
         if not isinstance(picture, Chart):
             return picture
-        meaning, *limits = self.zooms.get(name, (None,))
-        return picture.zoomed(*limits) if meaning == _meaning(picture) else picture  # type: ignore[return-value]
+        zoomed, *limits = self.zooms.get(name, (None,))
+        return picture.zoomed(*limits) if zoomed == meaning(picture) else picture  # type: ignore[return-value]
 
     def update(self, **changes: Any) -> bool:
         """A value that is not allowed leaves the state as it was, and shows as a notice."""

@@ -19,12 +19,14 @@ from xcviz.figures.views import ranking
 from xcviz.ui.cards import Card, make_card
 from xcviz.ui.components import block, text
 from xcviz.ui.controls import Bindings, deferred, wrapping
+from xcviz.ui.foresight import look_ahead
 from xcviz.ui.manual import method_section
 from xcviz.ui.state import State
 from xcviz.ui.toolbars import TOOLBARS
 
 _Built = tuple[Picture, Any] | Exception
 _PARTIAL_INTERVAL = 0.4  # seconds between two showings of a figure that is still growing
+_REST = 1.0  # seconds without a change, after which the visitor is taken to be reading
 
 
 class _OutdatedError(Exception):
@@ -54,18 +56,20 @@ class _Lane:
         self.cards: list[Card] = []
         self.busy: object = None
 
-    def refresh(self) -> None:
+    def refresh(self, below_too: bool) -> None:
+        """Start on the outdated cards in the window. With `below_too`, the others follow."""
         selection = self.state.selection
         stale = [card for card in self.cards if card.shown != card.key(selection)]
-        stale.sort(key=lambda card: bool(card.figure.spans))  # the longest last
+        stale = [card for card in stale if card.in_window] or stale * below_too
         if stale and not self.busy:
-            batch = self.busy = stale[:1] if self.slow else stale
+            # Those that span all atoms take longest, and go last and alone.
+            batch = self.busy = [card for card in stale if not card.figure.spans] or stale[:1]
             self.state.scheduler.post(
                 partial(self._announce, batch, stale, "Computing…"), delay=0.5
             )
             self.state.scheduler.work(
                 partial(self._build, batch, selection),
-                partial(self._show, batch, selection),
+                partial(self._show, batch, [card.key(selection) for card in batch]),
                 self.slow,
             )
 
@@ -74,7 +78,7 @@ class _Lane:
             card.wait(message)
 
     def _show_as_they_come(self, card: Card, selection: Selection) -> None:
-        """Each atom or functional is computed once, so a longer figure costs only its last."""
+        """Each atom or functional is computed once, and then costs a longer figure nothing."""
         names = _spanned(card.figure.spans, selection)
         items = list(names)
         shown_at = time.monotonic()
@@ -82,8 +86,9 @@ class _Lane:
             if card not in self.cards or card.key(self.state.selection) != card.key(selection):
                 raise _OutdatedError
             with suppress(ValueError):  # the first few may have nothing to show
-                built = _prepared(card, replace(selection, only=tuple(items[:count])))
+                catalog.build(card.name, replace(selection, only=(items[count - 1],)))
                 if time.monotonic() > shown_at + _PARTIAL_INTERVAL:
+                    built = _prepared(card, replace(selection, only=tuple(items[:count])))
                     progress = f"Computing {names[items[count]]}, {count + 1} of {len(items)}…"
                     self.state.scheduler.hand_over(partial(self._show_part, card, built, progress))
                     shown_at = time.monotonic()
@@ -104,11 +109,11 @@ class _Lane:
                 results.append(error)
         return results
 
-    def _show(self, batch: list[Card], selection: Selection, results: list[_Built]) -> None:
+    def _show(self, batch: list[Card], keys: list[object], results: list[_Built]) -> None:
         self.busy = None
-        for card, result in zip(batch, results, strict=True):
+        for card, key, result in zip(batch, keys, results, strict=True):
             if card in self.cards and not isinstance(result, _OutdatedError):
-                card.shown = card.key(selection)
+                card.shown = key
                 if isinstance(result, Exception):
                     card.fail(result)
                 else:
@@ -129,8 +134,12 @@ class ViewPanel:
             block("intro", self.view.intro) + method_section(self.view.method), margin=(6, 8, 2, 8)
         )
         self.panel = pn.Column(intro, *self.layout(), sizing_mode="stretch_width", margin=0)
-        self.watcher = state.param.watch(self.refresh, "selection")
+        self.watcher = state.param.watch(self._changed, ["selection", "motion"])
+        self.changes = 0
+        self.is_resting = not state.served
+        self.has_looked_ahead = False
         self.refresh()
+        state.scheduler.once_open(partial(self._rest, self.changes))
 
     def layout(self) -> Sequence[Any]:
         rows = [self.row(declared) for declared in self.view.rows]
@@ -143,17 +152,37 @@ class ViewPanel:
         cards = [make_card(figure, self.state, declared.height) for figure in declared.figures]
         for card in cards:
             (self.slow if card.figure.slow else self.quick).cards.append(card)
+            card.arrived = self.refresh
+            if card.figure.kind == "chart":  # until the browser tells
+                card.in_window = declared is self.view.rows[0]
         return wrapping(*(card.panel for card in cards))
 
-    def refresh(self, _: object = None) -> None:
-        self.quick.refresh()
+    def _changed(self, *_: object) -> None:
+        """Cards outside the window wait until the visitor has stopped moving things."""
+        self.changes += 1
+        self.is_resting = not self.state.served
+        self.has_looked_ahead = False
+        self.refresh()
+        self.state.scheduler.post(partial(self._rest, self.changes), delay=_REST)
+
+    def _rest(self, changes: int) -> None:
+        if changes == self.changes:
+            self.is_resting = True
+            self.refresh()
+
+    def refresh(self) -> None:
+        self.quick.refresh(self.is_resting)
         if not self.quick.busy:  # they share the interpreter, and the quick ones come first
-            self.slow.refresh()
+            self.slow.refresh(self.is_resting)
         for card in self.slow.cards:
             card.mark()
+        if self.is_resting and not (self.quick.busy or self.slow.busy or self.has_looked_ahead):
+            self.has_looked_ahead = True
+            self.state.scheduler.while_idle(partial(look_ahead, self.state.selection))
 
     def close(self) -> None:
         self.state.param.unwatch(self.watcher)
         self.bindings.close()
+        self.has_looked_ahead = True
         self.quick.cards = []
         self.slow.cards = []

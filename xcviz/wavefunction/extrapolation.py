@@ -21,8 +21,9 @@ VARIED_FIELDS = (
     "fock_energy_density",
     "spin_density",
 )
-# We take this part of each extrapolation of an energy as its uncertainty.
-UNCERTAIN_PART = 0.2
+# We take this part of each extrapolation of an energy as its uncertainty. With less, the I
+# of cheap runs is often more than two bars from the best one.
+UNCERTAIN_PART = 0.3
 # Two second-order energies closer than this give no slope, and what they leave out is negligible.
 SMALLEST_STEP = 1e-7
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xcviz import api
-from xcviz.atlas import published, references
+from xcviz.atlas import library, published, references
 from xcviz.base.elements import element_name
 from xcviz.drawing.chart import INK, Axis, Chart, Series, Table
 from xcviz.drawing.text import scientific, typeset
@@ -20,7 +19,7 @@ _PAPER = f" Paper: {published.SOURCE}."
 
 
 def virial_table(selection: Selection) -> Table:
-    atoms = [sources.inversion(atom) for atom in sources.each_atom(selection)]
+    atoms = sources.atom_summaries(selection)
     virial = scalars(atoms, "virial")
     expected = scalars(atoms, "E_xc") + scalars(atoms, "T_c")
     paper = np.array([published.VIRIAL.get(atom.element, (np.nan, np.nan)) for atom in atoms])
@@ -48,15 +47,20 @@ def path_table(selection: Selection) -> Table:
     as_paper = Selection().changed(method=ORBITAL_AVERAGED, basis="standard")
     asked = selection.only or published.PAPER_CHARGES
     charges = tuple(charge for charge in asked if charge in published.PAPER_CHARGES)
-    atoms = sources.each_atom(replace(as_paper, only=charges or (2,)))
-    paths = [sources.path(atom) for atom in atoms]
-    fitted = [path.density_error.values[path.electrons.values > 1] for path in paths]
-    residuals = [path.residual.max() for path in paths]
-    closures = [abs(path.E_xc_path / path.E_xc[-1] - 1) for path in paths]
+    paths = sources.path_summaries(replace(as_paper, only=charges or (2,)))
+    least, largest, residuals, closures = (
+        scalars(paths, name)
+        for name in (
+            "least_density_error",
+            "largest_density_error",
+            "largest_residual",
+            "path_error",
+        )
+    )
     paper = np.array([published.COMPARISON[path.element] for path in paths])
     columns = [
-        number_column("least_L1", typeset("least $L_1$"), map(min, fitted)),
-        number_column("largest_L1", typeset("largest $L_1$"), map(max, fitted)),
+        number_column("least_L1", typeset("least $L_1$"), least),
+        number_column("largest_L1", typeset("largest $L_1$"), largest),
         number_column("paper_largest_L1", "paper", paper[:, 0]),
         energy_column("largest_residual", typeset("largest $|R|$"), residuals, ".6f"),
         energy_column("paper_largest_residual", "paper", paper[:, 1], ".6f"),
@@ -72,8 +76,10 @@ def path_table(selection: Selection) -> Table:
 
 def basis_table(_: Selection) -> Table:
     charges = np.array(published.PAPER_CHARGES)
-    standard = [api.reference(charge, basis="standard") for charge in charges]
-    extended = [api.reference(charge, basis="extended") for charge in charges]
+    standard, extended = (
+        [library.open_atom(z, basis).ion(z).contents.dataset() for z in published.PAPER_CHARGES]
+        for basis in references.BASES
+    )
     gaussian = netcdf.read(references.SHIPPED / references.BASIS_TABLE).energy.sel(Z=charges).values
     difference = (scalars(standard, "energy") - gaussian) / charges
     paper = [published.BASIS[atom.element] / 1e3 for atom in standard]

@@ -14,7 +14,6 @@ from xcviz.figures.declaration import Figure, Row, View
 from xcviz.figures.differences import differences
 from xcviz.figures.selection import Selection
 from xcviz.figures.tables import atom_table, energy_column, scalars
-from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import Extras
 
 _AXES = {
@@ -70,18 +69,16 @@ def difference(name: str, selection: Selection) -> Chart:
 
 
 def surface(selection: Selection) -> Surface:
-    """With two spins, that of spin up."""
-    rows, point = (
-        next(iter(each_spin(result).values()))
-        for result in (sources.split_path(selection), sources.parts(selection))
-    )
+    """Beyond what is resolved, v_c returns to a constant, and would only hide the rest."""
+    rows = common.of_spin(sources.split_path(selection), selection.surface_spin)
+    point = common.of_spin(sources.parts(selection), selection.surface_spin)
     r = rows.r.values
     resolved = rows.v_c.values[
         (r > common.innermost(rows.Z)) & (r <= rows.r_resolved.values[:, None])
     ]
     limits = (min(resolved.min(), -0.01), max(resolved.max(), 0.01))
     return Surface(
-        typeset(r"$v_\mathrm{c}(r, N)$ of ") + element_name(rows.Z) + ", spin up" * selection.spin,
+        typeset(r"$v_\mathrm{c}(r, N)$ of ") + element_name(rows.Z) + common.spin_words(selection),
         common.radius(rows.Z, selection.log, far=common.SURFACE_EXTENT),
         replace(_AXES["v_c"], limits=limits),
         r,
@@ -90,7 +87,8 @@ def surface(selection: Selection) -> Surface:
         spread=rows.v_c_uncertainty.values,
         resolved=rows.r_resolved.values,
         marker=(selection.electrons, point.v_c.values),
-        caption="One electron has no correlation. Grey where the density does not fix it.",
+        caption="One electron has no correlation. It ends where the density does not fix it.",
+        shows_unresolved=False,
         provenance=common.provenance(rows),
     )
 
@@ -118,7 +116,7 @@ def energy_density(selection: Selection) -> Chart:
 
 
 def table(selection: Selection) -> Table:
-    atoms = [sources.parts(atom) for atom in sources.each_atom(selection)]
+    atoms = sources.atom_summaries(selection, split=True)
     symbols = {
         "E_x": typeset(r"$E_\mathrm{x}$"),
         "E_c": typeset(r"$E_\mathrm{c}$"),
@@ -156,7 +154,12 @@ VIEW = View(
         ),
         Row(
             Figure(
-                "correlation-surface", surface, _POINT[:-1], "surface", slow=True, link="electrons"
+                "correlation-surface",
+                surface,
+                (*_POINT[:-1], "surface_spin"),
+                "surface",
+                slow=True,
+                link="electrons",
             ),
             Figure(
                 "correlation-density", energy_density, (*_PATH, "scale", "functional"), slow=True

@@ -68,14 +68,14 @@ def energy_density(selection: Selection) -> Chart:
     chart = _along_r(selection, "", _MAGNITUDE, lambda atom: np.abs(atom.e_xc.values))
     atoms = _exact_atoms(selection)
     exact = atoms[0]
-    functional = sources.functional(selection)
+    functional = sources.functional_energy_density(selection)
     series = list(chart.series)
     caption = f"It integrates to {signed(exact.e_xc.values @ exact.weight.values, '.5f')} Ha"
     if "e_xc" in functional:
         magnitude = _kept(exact, np.abs(functional.e_xc.values))
         series.append(Series(functional.functional, exact.r.values, magnitude, INK, width=1.2))
         caption += f", and the functional's to {signed(float(functional.E_xc), '.5f')} Ha"
-    title = "Energy density of " + common.species(*atoms)
+    title = "Energy density of " + common.species(*atoms) + ", spin-polarised" * selection.spin
     return replace(chart, title=title, series=series, caption=caption + ".")
 
 
@@ -121,7 +121,7 @@ def _map(
         points = Series(
             atom.atom if len(atoms) > 1 else "map",
             _kept(result, result.rho.values),
-            _kept(result, np.abs(sources.functional(atom).rho_gradient.values)),
+            _kept(result, np.abs(sources.functional_energy_density(atom).rho_gradient.values)),
             kind="points",
             width=1.6,
             shade=np.maximum(np.abs(result.e_xc.values), 1e-30),
@@ -140,8 +140,13 @@ def exact_map(selection: Selection) -> Chart:
 
 
 def functional_map(selection: Selection) -> Chart:
-    caption = f"{sources.functional(selection).components}, on the CI density."
-    return _map(selection, "Map of the functional's energy density", caption, sources.functional)
+    caption = f"{sources.functional_energy_density(selection).components}, on the CI density."
+    return _map(
+        selection,
+        "Map of the functional's energy density",
+        caption,
+        sources.functional_energy_density,
+    )
 
 
 def _reduced_gradient(rho: Array, gradient: Array) -> Array:
@@ -152,7 +157,7 @@ def _reduced_gradient(rho: Array, gradient: Array) -> Array:
 def enhancement(selection: Selection) -> Chart:
     """F = e_xc / e_x(LDA) against s."""
     exact = sources.energy_density(selection)
-    functional = sources.functional(selection)
+    functional = sources.functional_energy_density(selection)
     rho = _kept(exact, exact.rho.values)
     s = _reduced_gradient(rho, functional.rho_gradient.values)
     local_exchange = -0.75 * np.cbrt(3 / np.pi) * rho ** (4 / 3)
@@ -180,7 +185,7 @@ def _ratio_map(
     series = []
     for atom in sources.overlaid(selection):
         exact = sources.energy_density(atom)
-        functional = sources.functional(atom)
+        functional = sources.functional_energy_density(atom)
         if "e_xc" not in functional:
             raise ValueError(functional.note)
         place = coordinates(_kept(exact, exact.rho.values), np.abs(functional.rho_gradient.values))
@@ -193,7 +198,7 @@ def _ratio_map(
     caption = (
         "Grey is agreement. Only the integrals need agree, so this is not an error point by point."
     )
-    facts = common.provenance(sources.functional(selection))
+    facts = common.provenance(sources.functional_energy_density(selection))
     return Chart(
         f"Ratio of energy densities, {selection.functional} / exact",
         x,
@@ -221,7 +226,7 @@ def reduced_ratio_map(selection: Selection) -> Chart:
 
 def running_error(selection: Selection) -> Chart:
     exact = sources.energy_density(selection)
-    functional = sources.functional(selection)
+    functional = sources.functional_energy_density(selection)
     if "e_xc" not in functional:
         raise ValueError(functional.note)
     grid = atomic_grid(exact.Z)
@@ -252,8 +257,11 @@ def scaled_intervals(selection: Selection) -> Chart:
     return replace(chart, title=title, y=y, series=series, caption=caption)
 
 
+_DEPENDS = (*OVERLAID, "spin")
+
+
 def _lassoed(name: str, make: Callable[[Selection], Chart]) -> Figure:
-    return Figure(name, make, OVERLAID, slow=True, link="marked")
+    return Figure(name, make, _DEPENDS, slow=True, link="marked")
 
 
 VIEW = View(
@@ -286,7 +294,7 @@ VIEW = View(
         ),
         Row(
             _lassoed("intervals", intervals),
-            Figure("intervals-scaled", scaled_intervals, OVERLAID, slow=True),
+            Figure("intervals-scaled", scaled_intervals, _DEPENDS, slow=True),
             height=330,
         ),
     ],

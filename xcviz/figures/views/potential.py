@@ -101,6 +101,8 @@ def band(selection: Selection) -> Chart:
 def surface(selection: Selection) -> Surface:
     whole = selection.surface == "path"
     rows = sources.whole_path(selection) if whole else sources.around_step(selection)
+    rows = common.of_spin(rows, selection.surface_spin)
+    point = common.of_spin(sources.by_spin(selection), selection.surface_spin)
     r = rows.r.values
     v_xc = rows.v_xc.values
     outside_nucleus = r > common.innermost(rows.Z)
@@ -108,7 +110,7 @@ def surface(selection: Selection) -> Surface:
     deepest = resolved.min()
     highest = max(resolved.max(), 0.0)
     return Surface(
-        typeset(r"$v_\mathrm{xc}(r, N)$ of ") + element_name(rows.Z),
+        typeset(r"$v_\mathrm{xc}(r, N)$ of ") + element_name(rows.Z) + common.spin_words(selection),
         common.radius(rows.Z, selection.log, far=common.SURFACE_EXTENT),
         replace(common.V_XC, limits=(1.03 * deepest, highest - 0.03 * deepest)),
         r,
@@ -116,9 +118,8 @@ def surface(selection: Selection) -> Surface:
         v_xc,
         spread=rows.v_xc_uncertainty.values if "v_xc_uncertainty" in rows else None,
         resolved=rows.r_resolved.values,
-        marker=(selection.electrons, sources.inversion(selection).v_xc.values),
-        caption="Spin-restricted. " * selection.spin
-        + "Each integer is a cliff. Grey where the density no longer fixes the potential.",
+        marker=(selection.electrons, point.v_xc.values),
+        caption="Each integer is a cliff. Grey where the density no longer fixes the potential.",
         provenance=common.provenance(rows),
     )
 
@@ -139,7 +140,7 @@ def flat_surface(selection: Selection) -> Chart:
                 "map", r.ravel(), electrons.ravel(), kind="cells", shade=v_xc.ravel(), legend=False
             )
         ],
-        "Spin-restricted. Blank where the density no longer fixes the potential.",
+        "Blank where the density no longer fixes the potential.",
         solid.z,
         provenance=solid.provenance,
     )
@@ -236,6 +237,7 @@ def levels(selection: Selection) -> Chart:
     )
 
 
+_OF_SURFACE = ("surface", "last_step", "spin", "surface_spin")
 _COMPARED = (*OVERLAID, "other_methods", "other_functionals", "spin", "density", "curve")
 
 VIEW = View(
@@ -250,7 +252,7 @@ VIEW = View(
             Figure(
                 "surface",
                 surface,
-                (*POINT, "surface", "last_step", "spin"),
+                (*POINT, *_OF_SURFACE),
                 "surface",
                 slow=True,
                 link="electrons",
@@ -262,7 +264,7 @@ VIEW = View(
             Figure(
                 "surface-map",
                 flat_surface,
-                (*PATH, "scale", "surface", "last_step"),
+                (*PATH, "scale", *_OF_SURFACE),
                 slow=True,
                 link="electrons",
             ),

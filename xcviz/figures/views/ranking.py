@@ -18,7 +18,6 @@ from xcviz.figures.selection import Selection
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import RUNG_NAMES
 
-_ATOMS = ((2, 2), (3, 3), (4, 4), (7, 7), (10, 10))  # the spherical ones from He to Ne
 _RUNG_COLOURS = (common.OCHRE, "#1B7FC4", "#009E73", common.VERMILION)
 _ALIGNMENTS: tuple[Literal["left", "right"], ...] = ("left", "right")
 _FEW_DECADES = 100  # over a smaller ratio than this, powers of ten are too few to read by
@@ -55,10 +54,14 @@ def ranking_table(errors: xr.Dataset, rank_by: str = "E_xc_error") -> Table:
     columns = [
         Column(Axis("functional", "Functional"), ranked.functional.values.tolist()),
         Column(Axis("rung", "Rung"), [RUNG_NAMES[rung] for rung in ranked.rung.values]),
-        *(Column(_axis(name), means[name].values.tolist(), ".4f") for name in benchmark.ERRORS),
+        *(
+            Column(_axis(name), means[name].values.tolist(), ".4f", shaded=True)
+            for name in benchmark.ERRORS
+        ),
     ]
     caption = (
-        f"Mean absolute errors over {', '.join(errors.ion.values)}; the density's is per electron."
+        f"Mean absolute errors over {', '.join(errors.ion.values)}; the density's is per electron. "
+        "In each column, a stronger shade is a larger error."
     )
     if failed := ranked.functional.values[~ranked.converged.all("ion").values].tolist():
         caption += f" Not converged for every ion: {', '.join(failed)}."
@@ -72,7 +75,10 @@ def candidates(selection: Selection) -> list[str | Functional]:
 
 
 def _errors(selection: Selection) -> xr.Dataset:
-    results = [sources.errors(name, _ATOMS) for name in selection.only or candidates(selection)]
+    results = [
+        sources.errors(name, benchmark.RANKED_ATOMS)
+        for name in selection.only or candidates(selection)
+    ]
     return xr.concat(results, "functional", data_vars="minimal")
 
 

@@ -128,37 +128,24 @@ def step_difference(selection: Selection) -> Chart:
     )
 
 
-def _energies(selection: Selection, counts: Array) -> tuple[Array, Array]:
-    """The exact energy at each count, and the functional's error."""
-    points = [sources.functional(selection, count, Extras(spin=selection.spin)) for count in counts]
-    if "E_xc" not in points[0]:
-        raise ValueError(points[0].note)
-    error = np.array([float(point.E_xc_error) for point in points])
-    return np.array([float(point.total_energy) for point in points]) - error, error
-
-
 def _against_count(selection: Selection, title: Label, y: Axis, as_error: bool) -> Chart:
-    counts = np.maximum(selection.integer + np.linspace(-1, 1, 17), 1e-6)
-    counts = counts[counts <= selection.most_electrons]
-    chosen = np.array([selection.electrons])
-    exact, error = _energies(selection, counts)
-    exact_here, error_here = _energies(selection, chosen)
+    here = sources.functional(selection, extras=Extras(spin=selection.spin))
+    if "E_xc" not in here:
+        raise ValueError(here.note)
+    counts, exact, _ = sources.energy_curve(selection, selection.functional)
     baseline = 0 * exact if as_error else exact
-    colour = common.atom_colour(selection.charge)
-    marker = Series("chosen N", chosen, error_here if as_error else exact_here, colour, "points")
-    functional = sources.functional(selection)
-    series = [
-        Series("exact", counts, baseline, colour, width=2.5),
-        Series(functional.functional, counts, baseline + error, INK, width=1.2),
-        replace(marker, width=2.5, legend=False, essential=False),
-    ]
-    for name, colour in zip(
-        selection.functionals[1:], common.functional_colours(selection.charge)[1:], strict=False
-    ):
+    own_colour = common.atom_colour(selection.charge)
+    series = [Series("exact", counts, baseline, own_colour, width=2.5)]
+    colours = common.functional_colours(selection.charge)
+    for name, colour in zip(selection.functionals, colours, strict=False):
         if find_functional(name).has_energy:
-            error = _energies(selection.changed(functional=name), counts)[1]
+            error = sources.energy_curve(selection, name)[2]
             series.append(Series(str(name), counts, baseline + error, colour, width=1.2))
-    return Chart(title, _ELECTRONS, y, series, provenance=common.provenance(functional))
+    height = here.E_xc_error if as_error else here.total_energy - here.E_xc_error
+    chosen = np.array([[selection.electrons], [float(height)]])
+    marker = Series("chosen N", chosen[0], chosen[1], own_colour, "points", width=2.5)
+    series.insert(2, replace(marker, legend=False, essential=False))
+    return Chart(title, _ELECTRONS, y, series, provenance=common.provenance(here))
 
 
 def energy(selection: Selection) -> Chart:
@@ -222,19 +209,15 @@ def _trend(
     return Chart(title, x, y, series, caption, provenance=facts)
 
 
-def _is_neutral(atom: Selection) -> bool:
-    return atom.electrons == atom.charge
-
-
 def step_energy(selection: Selection) -> Chart:
-    paths = [sources.path(atom) for atom in sources.each_atom(selection) if _is_neutral(atom)]
+    paths = sources.path_summaries(selection)
     values = np.array([float(path.E_xc_step) for path in paths])
     y = Axis("E_xc_step", typeset(r"$E_\mathrm{xc}^\mathrm{step}$"), energy=1)
     return _trend(selection, "Step-basis energy", y, paths, values, published.STEP_FIT)
 
 
 def total_ionization(selection: Selection) -> Chart:
-    atoms = [sources.inversion(atom) for atom in sources.each_atom(selection) if _is_neutral(atom)]
+    atoms = [atom for atom in sources.atom_summaries(selection) if atom.electrons == atom.Z]
     values = -np.array([float(atom.total_energy) for atom in atoms])
     y = Axis("total_ionization_energy", typeset("sum of all $I$"), energy=1)
     return _trend(selection, "Total ionization energy", y, atoms, values, published.IONIZATION_FIT)

@@ -86,8 +86,7 @@ def _old_shell_term(ensemble: Ensemble, eigenvalue: Array, odds: Array, handover
 
 def emptiness(ensemble: Ensemble, charge: float) -> Array:
     """From 0 where this much charge lies further out, to 1 where a hundredth of it does."""
-    outside = np.minimum.accumulate(ensemble.grid.outside(ensemble.radial), axis=-1)
-    return smooth_step(np.log10(charge / np.maximum(outside, TINY)) / 2)
+    return smooth_step(np.log10(charge / np.maximum(ensemble.outside, TINY)) / 2)
 
 
 def far_weight(ensemble: Ensemble, orbital: Array) -> Array:

@@ -38,6 +38,7 @@ export function render({model}) {
   card.append(words, cell, status)
   card.setAttribute("role", "figure")
   let figure = null, views = null, shown = null, marking = false, queued = false, gone = false
+  let inWindow = false, due = true
 
   const selections = () => (figure?.roots()[0].renderers ?? [])
     .filter((one) => one.tags.includes("lasso")).map((one) => one.data_source.selected)
@@ -65,7 +66,8 @@ export function render({model}) {
   // Words and curves change together, so that no title stands over another state's curve.
   const draw = async () => {
     queued = false
-    if (gone) return
+    if (gone || !inWindow || !due) return
+    due = false
     const {markup, tag, drawing, zoom} = JSON.parse(model.picture)
     if (!model.blank.startsWith(tag)) return
     if (words.markup !== markup) words.innerHTML = words.markup = markup
@@ -85,18 +87,22 @@ export function render({model}) {
     await painted()
   }
   const schedule = () => {
-    if (queued || !card.isConnected) return
+    if (queued || !inWindow) return
     queued = true
     building = building.then(draw).catch(reportError)
   }
   const wait = () => { status.innerHTML = model.waiting }
   wait()
   model.on("waiting", wait)
-  model.on(["blank", "picture"], schedule)
+  model.on(["blank", "picture"], () => { due = true; schedule() })
   model.on("marked", mark)
-  model.on("remove", () => { gone = true; building = building.then(discard) })
-  // A figure can be laid out only once its card is on the page.
-  const arrival = new ResizeObserver(() => { if (frame.offsetWidth) { arrival.disconnect(); schedule() } })
-  arrival.observe(frame)
+  // Outside the window a card keeps its old words and curves, until it comes in.
+  const watcher = new IntersectionObserver((entries) => {
+    inWindow = entries.at(-1).isIntersecting
+    model.send_msg({in_window: inWindow})
+    schedule()
+  })
+  watcher.observe(frame)
+  model.on("remove", () => { gone = true; watcher.disconnect(); building = building.then(discard) })
   return card
 }

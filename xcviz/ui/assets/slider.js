@@ -1,7 +1,7 @@
 // The browser's own slider, with a name, a value in words for a screen reader, and ticks.
 // In ms: between two reports of a move, and from the last move until the server's value is shown.
 // Any sooner, the answer to an earlier move would pull the slider back.
-const INTERVAL = 50, REST = 700
+const INTERVAL = 30, REST = 700
 
 export function render({model}) {
   const [box, title, ticks] = ["track", "caption", "ticks"].map(
@@ -10,7 +10,7 @@ export function render({model}) {
   input.setAttribute("aria-label", model.label)
   ticks.setAttribute("aria-hidden", "true")
   box.append(title, input, ticks)
-  let dragged = false, reporting = null, resting = null
+  let dragged = false, held = false, moved = false, reporting = null, resting = null
 
   const show = () => {
     Object.assign(input, {min: model.start, max: model.end, step: model.step})
@@ -19,14 +19,24 @@ export function render({model}) {
     title.textContent = model.titled ? `${model.label}: ${model.reading}` : ""
     if (ticks.markup !== model.ticks) ticks.innerHTML = ticks.markup = model.ticks
   }
+  // The first move goes at once, and those that follow it closely are merged.
   const report = () => {
-    reporting = null
-    model.send_msg({value: input.valueAsNumber, dragged})
+    reporting = moved ? setTimeout(report, INTERVAL) : null
+    if (moved) model.send_msg({value: input.valueAsNumber, dragged, held})
+    moved = false
   }
-  input.addEventListener("pointerdown", () => { dragged = true })
+  const release = () => {
+    if (!held) return
+    held = false
+    model.send_msg({value: moved ? input.valueAsNumber : null, dragged, held})
+    moved = false
+  }
+  input.addEventListener("pointerdown", () => { dragged = held = true })
+  for (const name of ["pointerup", "pointercancel", "blur"]) input.addEventListener(name, release)
   input.addEventListener("keydown", () => { dragged = false })
   input.addEventListener("input", () => {
-    reporting ??= setTimeout(report, INTERVAL)
+    moved = true
+    if (!reporting) report()
     clearTimeout(resting)
     resting = setTimeout(() => { resting = null; show() }, REST)
   })

@@ -1,0 +1,63 @@
+"""What the page leaves undone in order to be quick. Its speed is measured in benchmarks/."""
+
+import pytest
+from browsing import PLOT
+
+import xcviz
+from xcviz.figures.selection import Selection
+from xcviz.figures.views import potential
+from xcviz.ui import foresight
+from xcviz.ui.sidebar import has_effect
+
+
+def y_limits(visitor):
+    return visitor.of_plot("potential", "[plot.y_range.start, plot.y_range.end]")
+
+
+def test_a_plot_below_the_window_waits_under_its_old_title_until_it_comes_in(visit):
+    visitor = visit("view=correlation")
+    visitor.page.set_viewport_size({"width": 1366, "height": 600})
+    title = visitor.page.locator(".figure-correlation-density .title")
+    visitor.until(lambda: visitor.drawn("correlation-density", "exact").size)
+    visitor.until(lambda: visitor.drawn("correlation", "exact").size)  # back at the top
+    visitor.pick("Li").click()
+    visitor.page.get_by_text("Correlation potential of lithium").wait_for()
+    visitor.page.wait_for_timeout(2000)
+    assert title.text_content().endswith("beryllium")
+    start = visitor.page.evaluate(f"name => {PLOT}.x_range.start", "correlation-density")
+    assert start == pytest.approx(0.02 / 4)
+    visitor.until(lambda: visitor.limits("correlation-density")[0] == pytest.approx(0.02 / 3))
+    assert title.text_content().endswith("lithium")
+
+
+def test_the_axes_keep_still_during_a_drag_and_fit_after_it(visit):
+    visitor = visit()
+    page = visitor.page
+    before = visitor.until(lambda: y_limits(visitor))
+    track = page.get_by_role("slider", name="Electron count").bounding_box()
+    height = track["y"] + track["height"] / 2
+    page.mouse.move(track["x"] + track["width"] - 8, height)
+    page.mouse.down()
+    page.mouse.move(track["x"] + 0.3 * track["width"], height, steps=4)
+    visitor.until(lambda: float(visitor.state.get("electrons", 4)) < 1.4)
+    electrons = float(visitor.state["electrons"])
+    visitor.shows(
+        "potential", "finite element", xcviz.invert("Be", electrons, "finite-element").v_xc
+    )
+    assert y_limits(visitor) == before
+    page.mouse.up()
+    fitted = potential.potential(Selection().changed(electrons=electrons)).limits[1]
+    visitor.until(lambda: y_limits(visitor) == pytest.approx(fitted))
+
+
+def test_looking_ahead_starts_with_the_nearest_atoms_and_gives_way(monkeypatch):
+    built = []
+    monkeypatch.setattr(foresight.catalog, "build", lambda _, guess: built.append(guess.atom))
+    foresight.look_ahead(Selection().changed(atom="O"), lambda: len(built) < 2)
+    assert built == ["N", "F"]
+
+
+def test_the_ranking_offers_neither_the_atom_nor_n():
+    for view, acts in (("functionals", False), ("step", True)):
+        selection = Selection().changed(view=view)
+        assert [has_effect(name, selection) for name in ("atom", "electrons")] == [acts, acts]

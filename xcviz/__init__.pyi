@@ -1,0 +1,17 @@
+from . import api as api
+from .api import atlas_dataset as atlas_dataset
+from .api import aufbau as aufbau
+from .api import benchmark as benchmark
+from .api import functional as functional
+from .api import invert as invert
+from .api import invert_density as invert_density
+from .api import kohn_sham as kohn_sham
+from .api import read_potential as read_potential
+from .api import reference as reference
+from .api import step as step
+from .base.errors import ConvergenceWarning as ConvergenceWarning
+from .base.errors import DensityWarning as DensityWarning
+from .base.version import __version__ as __version__
+from .figures.export import figure as figure
+from .figures.export import save_figure as save_figure
+from .ui.notebook import dashboard as dashboard

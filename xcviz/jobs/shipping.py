@@ -1,0 +1,44 @@
+"""What the shipped layer of the cache holds: what the views need of every atom or functional."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from tqdm import tqdm
+
+from xcviz.atlas import benchmark, library, references
+from xcviz.atlas.summaries import Summary
+from xcviz.functionals.kinds import find_functional
+from xcviz.inversion.methods import FINITE_ELEMENT, METHODS, Extras
+from xcviz.storage import cache, shipped_cache
+
+
+def _summaries() -> Iterator[Summary]:
+    for basis in references.BASES:
+        for charge in library.charges(basis):
+            atom = library.open_atom(charge, basis)
+            for method in METHODS:
+                yield Summary.of_atom(atom, method)
+                yield Summary.of_path(atom, method)
+            for spin in (False, True):
+                yield Summary.of_atom(atom, FINITE_ELEMENT, extras=Extras(split=True, spin=spin))
+
+
+def contents() -> Iterator[tuple[dict[str, Any], Callable[[], xr.Dataset]]]:
+    """Each entry's key, and the function that computes it."""
+    for summary in _summaries():
+        yield summary.cache_key, summary.compute
+    for functional in map(find_functional, benchmark.WELL_KNOWN):
+        for ion in benchmark.RANKED_ATOMS:
+            key = benchmark.cache_key(functional, ion)
+            assert key is not None
+            yield key, partial(benchmark.errors_of, functional, ion)
+
+
+def write_layer(path: Path) -> int:
+    """Compute every entry anew, and return their number."""
+    entries = {cache.digest(key): compute() for key, compute in tqdm([*contents()], unit="entry")}
+    shipped_cache.write(entries, path)
+    return len(entries)

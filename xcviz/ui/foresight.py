@@ -1,0 +1,31 @@
+"""What a visitor will probably ask for next, to be computed while they read."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+from xcviz.atlas import library
+from xcviz.drawing import with_bokeh
+from xcviz.drawing.chart import Chart
+from xcviz.figures import catalog
+from xcviz.figures.selection import Selection
+
+
+def _guesses(selection: Selection) -> Iterator[Selection]:
+    """The same view of the other atoms, the nearest first, and then this atom's other views."""
+    charges = sorted(library.charges(selection.basis), key=lambda z: abs(z - selection.charge))
+    yield from (selection.changed(atom=charge) for charge in charges[1:])
+    yield from (selection.changed(view=view) for view in catalog.VIEWS if view != selection.view)
+
+
+def look_ahead(selection: Selection, is_welcome: Callable[[], bool]) -> None:
+    """Build the quick figures at the top of each guess, which fills the memos that all share."""
+    for guess in _guesses(selection):
+        for figure in catalog.VIEWS[guess.view].rows[0].figures:
+            if not is_welcome():
+                return
+            if figure.slow:
+                continue
+            with suppress(ValueError, RuntimeError):  # the visitor hears of it if they go there
+                picture = catalog.build(figure.name, guess)
+                if isinstance(picture, Chart):
+                    with_bokeh.drawing(picture, guess.theme == "dark", figure.name)

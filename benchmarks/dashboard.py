@@ -25,12 +25,11 @@ from playwright.sync_api import sync_playwright
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from browsing import PROJECT, Visitor, connect, hears, launch, send, served
 
-# From a change of one widget's model to the end of the frame in which every 2D plot in the
-# window is new.
-CHANGE = """async ([title, value]) => {
-    const named = model => model.title == title || model.data?.label == title
-    const widget = [...Bokeh.documents[0].all_models].find(named)
-    const moving = view => view.frame && view.model.name != "surface-map"
+# From a move of a slider, or a click on a choice, to the end of the frame in which every 2D plot in
+# the window is new.
+CHANGE = """async (input, value) => {
+    const still = ["surface-map", "correlation-density"]  // at any N
+    const moving = view => view.frame && !still.includes(view.model.name)
         && view.el.getBoundingClientRect().top < innerHeight
     const due = new Set(Bokeh.index.roots.filter(moving).map(view => view.model.name))
     const painted = Bokeh.index.roots.filter(moving).map(view => new Promise(done => {
@@ -43,8 +42,8 @@ CHANGE = """async ([title, value]) => {
         })
     }))
     const start = performance.now()
-    if (widget.data) widget.data.value = [value]
-    else widget.value = value
+    if (input.type == "range") Object.assign(input, {value}).dispatchEvent(new Event("input"))
+    else input.click()
     const late = new Promise((_, fail) => setTimeout(() => fail(`Stale: ${[...due]}`), 20000))
     await Promise.race([Promise.all(painted), late])
     await new Promise(done => setTimeout(done))
@@ -88,16 +87,14 @@ def open_page(browser, url):
     return visitor, *visitor.until(lambda: time.sleep(0.5) or visitor.page.evaluate(times))
 
 
-def changes(visitor, title, values, pause):
-    times = []
-    for value in values:
-        visitor.page.wait_for_timeout(pause)
-        times.append(visitor.page.evaluate(CHANGE, [title, value]))
-    return times
+def change(visitor, control, value, pause):
+    visitor.page.wait_for_timeout(pause)
+    return control.evaluate(CHANGE, value)
 
 
 def moves(visitor, counts, pause=250):
-    return changes(visitor, "Electrons N", [f"{count:.4f}" for count in counts], pause)
+    slider = visitor.page.get_by_role("slider", name="Electron count")
+    return [change(visitor, slider, f"{count:.2f}", pause) for count in counts]
 
 
 def settle(visitor):
@@ -125,7 +122,7 @@ async def explore(url, charge, everyone_is_there):
     link.close()
 
 
-def moves_beside(visitor, others, begun):
+def moves_beside(visitor, others, begun, start):
     """The times of one visitor's moves, from when `begun` is set until the others have finished."""
 
     async def together():
@@ -136,7 +133,7 @@ def moves_beside(visitor, others, begun):
         running = pool.submit(asyncio.run, together())
         assert begun.wait(90)
         while not running.done():
-            times += moves(visitor, [9.9 - len(times) / 97 - random.random() / 100], pause=1000)
+            times += moves(visitor, [start - len(times) / 50], pause=1000)
         running.result()
     return times
 
@@ -144,7 +141,7 @@ def moves_beside(visitor, others, begun):
 def crowds(visitor, url):
     charges, begun, start = range(2, 11), threading.Event(), time.perf_counter()
     begun.set()
-    times = moves_beside(visitor, [arrive(url, charge) for charge in charges], begun)
+    times = moves_beside(visitor, [arrive(url, charge) for charge in charges], begun, 9.49)
     report("move of N while nine others arrive at once", times)
     print(f"they have their first plots after {time.perf_counter() - start:.0f} s")
 
@@ -155,7 +152,9 @@ def crowds(visitor, url):
         await barrier.wait()
         begun.set()
 
-    times = moves_beside(visitor, [explore(url, charge, gathered) for charge in charges], begun)
+    times = moves_beside(
+        visitor, [explore(url, charge, gathered) for charge in charges], begun, 9.48
+    )
     report("move of N while nine others move theirs", times)
 
 
@@ -216,7 +215,8 @@ def time_moves(browser, checkout):
         visitor.press("Potential")
         visitor.page.set_viewport_size(LAPTOP)
         visitor.page.wait_for_timeout(3000)
-        report("change of atom", changes(visitor, "Atom", ("C", "Ne", "Li", "O", "Be"), 2500))
+        atoms = map(visitor.pick, ("C", "Ne", "Li", "O", "Be"))
+        report("change of atom", [change(visitor, atom, None, 2500) for atom in atoms])
         visitor.page.wait_for_timeout(2500)
         motion(visitor)
         visitor.page.context.close()
@@ -254,7 +254,7 @@ def watch_memory(browser, checkout):
     with fresh_install(checkout) as (url, server):
         visitor, *_ = open_page(browser, f"{url}?atom=O")
         for start in (4, 5, 6):  # the first hundred fill the server's bounded memos
-            moves(visitor, [start + (n + 1) / 101 for n in range(100)], pause=0)
+            moves(visitor, [start + (n + 1) / 100 for n in range(100)], pause=0)
             memory = psutil.Process(server.pid).memory_info().rss
             print(f"after {100 * (start - 3)} changes: {memory / 1e6:.0f} MB")
         visitor.page.context.close()

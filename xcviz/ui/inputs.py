@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import param
-from panel.custom import JSComponent
 
 from xcviz.drawing.text import scientific
 from xcviz.figures.selection import Selection
@@ -16,8 +15,11 @@ _STYLE = asset("inputs.css")
 _DECADE_STEP = 0.1
 
 
-class Choices(JSComponent):
-    """`value` lists the options that are chosen: one, or with `many` any number."""
+class Choices(Messenger):
+    """`value` lists the options that are chosen: one, or with `many` any number.
+
+    A choice comes as a message too, since Panel holds back a change of `value` for 50 ms.
+    """
 
     label = param.String("")
     options = param.List([])
@@ -27,7 +29,9 @@ class Choices(JSComponent):
     _stylesheets = [_STYLE]
 
     def __init__(self, **params: Any) -> None:
-        super().__init__(**{"sizing_mode": "stretch_width", "margin": (3, 6)} | params)
+        super().__init__(
+            lambda chosen: self.param.update(value=chosen), **{"margin": (3, 6)} | params
+        )
 
 
 class Slider(Messenger):

@@ -13,6 +13,7 @@ export function render({model}) {
   const show = () => { for (const input of inputs) input.checked = model.value.includes(input.value) }
   group.addEventListener("change", () => {
     model.value = inputs.filter((input) => input.checked).map((input) => input.value)
+    model.send_msg(model.value)
   })
   model.on("value", show)
   show()

@@ -26,6 +26,7 @@ _TICK = """
 const short = Number(tick.toPrecision(8)), small = short && Math.max(...ticks.map(Math.abs)) < 1e-3
 return (small ? short.toExponential() : String(short)).replaceAll("-", "−")
 """
+_FONT = "Helvetica, Arial, sans-serif"
 _DIVERGING = interp_palette(("#3b4cc0", "#8db0fe", "#dddddd", "#f4987a", "#b40426"), 256)
 _DASHES = {"solid": "none", "dashed": "6", "dotted": "2 4", "dashdot": "6 4 2 4"}  # Bokeh's
 
@@ -52,6 +53,7 @@ class _Design:
 def _axis(log: bool, ticks: tuple[tuple[float, str], ...], colour: str) -> Any:
     style: dict[str, Any] = {
         "major_label_text_color": colour,
+        "major_label_text_font": _FONT,
         "major_label_text_font_size": "11px",
         "minor_tick_line_color": None,
     }
@@ -68,7 +70,7 @@ def _renderer(mark: _Mark, mapper: Any) -> Any:
     if mark.kind == "band":
         glyph = models.Patch(line_alpha=0)
     elif mark.kind == "text":
-        glyph = models.Text(text_font_size="11px", text_baseline="middle")
+        glyph = models.Text(text_font=_FONT, text_font_size="11px", text_baseline="middle")
     elif mark.kind == "cells":
         glyph = models.Quad(
             left="x", bottom="y", line_color={"field": "shade", "transform": mapper}
@@ -157,6 +159,7 @@ def _blank(design: _Design) -> str:
             width=10,
             background_fill_alpha=0,
             major_label_text_color=colour,
+            major_label_text_font=_FONT,
             padding=4,
             **_ratio_ticks(design.shade),
         )

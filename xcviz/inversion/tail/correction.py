@@ -18,6 +18,7 @@ from xcviz.radial.grid import ORDER, TINY, smooth_step
 
 # In hartree. The law itself is this rough, and for a rise Q^2 times as rough in an ion of charge Q.
 _TOLERANCE = 5e-3
+_OF_BINDING = 0.1  # a departure of this part of I is removed too, however small I is
 _APPROACH = 1e-2  # of the electrons beyond r; from here to the tail, the law comes into force
 
 
@@ -63,7 +64,7 @@ def tail_correction(species: Species) -> TailCorrection:
     kinds = np.array([np.minimum(false, 0), np.maximum(false, 0)])  # wells and rises
     tolerances = _TOLERANCE * np.array([[1], [max(species.far_charge, 1) ** 2]])
     sizes = (np.abs(kinds) * (1 - species.tail.weight)).max(axis=1, keepdims=True)
-    parts = smooth_step(sizes / tolerances - 1)
+    parts = smooth_step(sizes / np.minimum(tolerances, _OF_BINDING * species.ionization_energy) - 1)
     removed = parts * kinds
     # A false rise shows only once it outgrows the real attraction, about a decay length late.
     suspected = np.interp(r + 1 / species.decay, r, largest)

@@ -69,18 +69,22 @@ class DecayLaw:
         return potential
 
     @cached_property
-    def attraction(self) -> Array:
-        """By polarisation and by the quadrupole. Among k p electrons of a spin, c = (k - 1) / 5."""
+    def quadrupole(self) -> Array:
+        """-c <r^2> / r^3. Among k p electrons of a spin, c = (k - 1) / 5."""
         species = self.species
-        potential = -species.polarisability / (2 * self.grid.r**4)
-        if species.is_exact and self.shell.angular == 1:
-            held = [species.configuration]
-            spins = held if species.other_spin else spin_configurations(species.configuration)
-            counts = np.array([spin.get(self.shell, 0.0) for spin in spins])
-            strength = np.average((counts - 1) / 5, weights=counts)
-            quadrupole = self.grid.multipole_potential(self._outer_shells[self.shell][1], 2)
-            potential -= strength * quadrupole
-        return potential
+        if self.shell.angular != 1 or self.shell not in self._outer_shells:
+            return 0 * self.grid.r
+        held = [species.configuration]
+        spins = held if species.other_spin else spin_configurations(species.configuration)
+        counts = np.array([spin.get(self.shell, 0.0) for spin in spins])
+        strength = np.average((counts - 1) / 5, weights=counts)
+        return -strength * self.grid.multipole_potential(self._outer_shells[self.shell][1], 2)
+
+    @cached_property
+    def attraction(self) -> Array:
+        """By polarisation and by the quadrupole."""
+        potential = -self.species.polarisability / (2 * self.grid.r**4)
+        return potential + self.quadrupole if self.species.is_exact else potential
 
     def _single(self, depth: float, shell: Shell) -> Decay:
         """Of one orbital that lies this far below -I, by the WKB series."""

@@ -70,11 +70,11 @@ class Tail:
                 break
         # If the estimates wandered on their way here, they may not have settled.
         passed = runs[min(2, best) : best + 1].mean(axis=1)
+        # It leaves out the quadrupole of a p shell too, which matters beside an anion's small I.
+        quadrupole = self.windows[best : best + _RUN].mean(axis=0) @ species.law.quadrupole
+        bias = max(_LAW_ERROR * energy, abs(quadrupole) * species.tail_charge)
         uncertainty = (
-            0.25 * float(np.ptp(passed))
-            + 2 * float(spread[best])
-            + abs(energy - previous)
-            + _LAW_ERROR * energy
+            0.25 * float(np.ptp(passed)) + 2 * float(spread[best]) + abs(energy - previous) + bias
         )
         return Decay(energy, uncertainty, estimates)
 

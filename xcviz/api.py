@@ -81,6 +81,7 @@ def invert(
     *,
     split: bool = False,
     spin: bool = False,
+    decompose: bool = False,
 ) -> xr.Dataset:
     """The exact v_xc(r) and its Kohn-Sham system, at any electron count.
 
@@ -96,6 +97,8 @@ def invert(
         split: Whether to add exchange and correlation apart: `v_x`, `v_c`, `E_x` and `E_c`.
         spin: Whether each spin gets its own potential, along a dimension `spin`. Like `split`, it
             needs the finite-element method.
+        decompose: Whether to add `v_hole`, `v_kinetic`, `v_response`, `v_pauli` and `e_xc_hole`. It
+            needs the finite-element method, and one potential for both spins.
 
     Returns:
         `v_xc` with its uncertainty, `rho`, `eigenvalue`, `orbital`, `E_xc`, `T_c` and more. Beyond
@@ -108,7 +111,7 @@ def invert(
     """
     opened = library.open_atom(atom, basis)
     request = Request.checked(
-        "points", opened, method, electrons_of(atom, electrons), lam, Extras(split, spin)
+        "points", opened, method, electrons_of(atom, electrons), lam, Extras(split, spin, decompose)
     )
     return warn_unless_converged(request.answer(opened, select_device(device)))
 
@@ -123,13 +126,14 @@ def aufbau(
     *,
     split: bool = False,
     spin: bool = False,
+    decompose: bool = False,
 ) -> xr.Dataset:
     """Inversions along the path that adds electrons one by one, and the e_xc(r) that they sum to.
 
     e_xc(r) is the integral over N of v_xc(r, N) d rho(r, N) / dN.
 
     Args:
-        atom, method, basis, lam, device, split, spin: As for `invert`, with a single lambda.
+        atom, method, basis, lam, device, split, spin, decompose: As for `invert`, with one lambda.
         electrons: Where the path ends; by default at the neutral atom.
 
     Returns:
@@ -142,7 +146,7 @@ def aufbau(
     """
     opened = library.open_atom(atom, basis)
     request = Request.checked(
-        "path", opened, method, electrons_of(atom, electrons), lam, Extras(split, spin)
+        "path", opened, method, electrons_of(atom, electrons), lam, Extras(split, spin, decompose)
     )
     return warn_unless_converged(request.answer(opened, select_device(device)))
 
@@ -158,11 +162,12 @@ def step(
     *,
     split: bool = False,
     spin: bool = False,
+    decompose: bool = False,
 ) -> xr.Dataset:
     """The jump of v_xc as N crosses an integer M, beside its prediction I(M) - I(M + 1) - gap.
 
     Args:
-        atom, method, basis, lam, device, split, spin: As for `invert`.
+        atom, method, basis, lam, device, split, spin, decompose: As for `invert`.
         electrons: M, up to the neutral atom; by default that of the singly charged cation.
         q: The fraction of an electron that is added, with 0 < q <= 1.
 
@@ -182,7 +187,9 @@ def step(
         raise ValueError(f"Steps lie at the whole numbers from 1 to {last}, not at {electrons!r}.")
     if not (is_number(q) and integer < integer + q <= integer + 1):
         raise ValueError(f"q must be a number with 0 < q <= 1, not {q!r}.")
-    return step_at(opened, integer, q, method, lam, select_device(device), Extras(split, spin))
+    return step_at(
+        opened, integer, q, method, lam, select_device(device), Extras(split, spin, decompose)
+    )
 
 
 def functional(

@@ -100,3 +100,10 @@ def test_the_potential_is_smooth_in_q(atom, whole):
     """A jump would stand out of the fourth differences along ln q."""
     result = xcviz.invert(atom, whole + np.geomspace(1e-4, 4e-3, 96), EXACT)
     assert abs(np.diff(result.v_xc, 4, axis=0)).max() < 1e-4
+
+
+@pytest.mark.parametrize("atom", ["H", "He"])
+def test_the_first_trace_of_spin_down_has_a_potential_of_its_own(atom):
+    result = xcviz.invert(atom, [1 + 1e-9, 1 + 1e-6], "finite-element", spin=True)
+    faintest, faint = result.v_xc.sel(spin="down").values
+    assert np.abs(faintest - faint).max() < 1e-4

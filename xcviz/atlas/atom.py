@@ -14,6 +14,7 @@ from xcviz.base.arrays import CPU, Array, Device
 from xcviz.base.elements import species_name, symbol
 from xcviz.base.lazy import cached_property
 from xcviz.inversion.batches import CHUNK, Batch, assemble
+from xcviz.inversion.decomposition import decompose, uncertainties
 from xcviz.inversion.ensemble import Ensemble
 from xcviz.inversion.exchange import Filling
 from xcviz.inversion.methods import (
@@ -194,6 +195,18 @@ class Atom:
         batch = Batch(system, None, energies(self.grid, system, total, kinetic), bars)
         return Channel(ensemble, solution, changes), batch
 
+    def _decomposed(self, channel: Channel, batch: Batch) -> Batch:
+        parts = decompose(channel.ensemble, channel.solution)
+        bands = batch.error_bars and uncertainties(
+            channel.ensemble,
+            channel.solution,
+            parts,
+            batch.error_bars.v_xc,
+            np.array(channel.changes),
+            lambda ion: self.ion(round(ion.electrons)).local_errors,
+        )
+        return replace(batch, decomposition=parts, decomposition_bands=bands)
+
     def _channels(
         self, upper: int, share: Array, method: str, lam: Array, device: Device, extras: Extras
     ) -> tuple[list[Channel], list[Batch]]:
@@ -204,6 +217,8 @@ class Atom:
         if extras.split:
             parts = split(channels, Filling.of_interval(self.charge, upper, share), device)
             batches = [replace(batch, parts=own) for batch, own in zip(batches, parts, strict=True)]
+        if extras.decompose:
+            batches = [self._decomposed(channels[0], batches[0])]
         return channels, batches
 
     def batches(

@@ -15,7 +15,13 @@ from xcviz.inversion.tail.correction import TailCorrection, tail_correction
 from xcviz.radial.grid import Grid
 from xcviz.radial.shells import Configuration, ground_configuration, minority_hole
 from xcviz.storage.netcdf import Contents
-from xcviz.wavefunction.estimate import FIELDS, Estimate, best_estimate, with_changed_tail
+from xcviz.wavefunction.estimate import (
+    FIELDS,
+    Estimate,
+    best_estimate,
+    local_energy_errors,
+    with_changed_tail,
+)
 from xcviz.wavefunction.extrapolation import UNCERTAIN_PART, corrections
 
 
@@ -84,6 +90,13 @@ class StoredIon:
             return with_changed_tail(self.grid, self._extrapolated, tail.rho, tail.error, up_only)
         none = np.zeros((2, 1, len(self.grid.r)))
         return Estimate({name: self.stored[name] for name in FIELDS}, none[0], none)
+
+    @cached_property
+    def local_errors(self) -> Array:
+        """Of the Pauli energy and the hole's potential. One electron has neither."""
+        if self.stored["electrons"] == 1:
+            return np.zeros((2, len(self.grid.r)))
+        return local_energy_errors(self.grid, self.stored)
 
     @property
     def spin_density_errors(self) -> Array:

@@ -16,6 +16,7 @@ from xcviz.inversion.methods import PLAIN, Extras
 from xcviz.radial.shells import ground_configuration, spin_configurations
 
 _STEPS = {"v_xc": "step_measured", "v_x": "step_x", "v_c": "step_c"}
+_STEPS |= {f"v_{part}": f"step_{part}" for part in ("hole", "kinetic", "response")}
 
 
 def last_step(atom: Atom) -> int:

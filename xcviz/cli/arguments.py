@@ -101,6 +101,9 @@ def parser() -> Parser:
     invert.add_argument("--output", "-o", type=Path, help="a .csv or .nc file")
     _inversion_flags(invert)
     invert.add_argument("--split", action="store_true", help="exchange and correlation apart")
+    invert.add_argument(
+        "--decompose", action="store_true", help="the hole, kinetic and response parts"
+    )
     _file_flags(invert)
 
     benchmark = add("benchmark", benchmarking.benchmark)

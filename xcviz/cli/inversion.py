@@ -16,6 +16,7 @@ _FILE_FLAGS = (
     *("density_unit", "smoothing", "gaussian_correction", "tail_charge", "neighbour"),
     *("neighbour_ionization_energy", "functional"),
 )
+_PARTS = ("v_hole", "v_kinetic", "v_response", "v_pauli")
 _LINES = {
     "E_xc": "E_xc",
     "E_x": "E_x",
@@ -53,6 +54,10 @@ def summary(result: xr.Dataset) -> str:
     lines = [f"{result.element}, N = {float(result.electrons):.8g} ({'; '.join(details)})"]
     lines += [f"  {text}" for text in result.attrs.get("assumptions", "").splitlines()]
     lines += [_line(label, result, name) for name, label in _LINES.items() if name in result]
+    if "v_hole" in result:
+        parts = {name: (result.weight * result.rho * result[name]).sum() for name in _PARTS}
+        means = xr.Dataset(parts) / result.electrons
+        lines += [_line(f"mean {name}", means, name) for name in _PARTS]
     lines.append(f"  {'density error':<22}{float(result.density_error):14.1e} per electron")
     for spin, own in each_spin(result).items():
         lines += [f"Spin {spin}"] * bool(spin) + _level_lines(own)
@@ -71,20 +76,21 @@ def invert(options: Namespace) -> int:
         for name in ("electrons", "method", "lam", "device", "split", "spin")
         if name in given
     }
-    if options.split or options.spin:
+    if options.split or options.spin or options.decompose:
         shared.setdefault("method", FINITE_ELEMENT)
     file_options = {name: given[name] for name in _FILE_FLAGS if name in given}
     source = options.source
     path = Path(options.source)
     if source.capitalize() not in SYMBOLS and (path.exists() or path.suffix or path.name != source):
-        if options.basis:
-            raise ValueError("--basis applies to an atom of the atlas, not to a file.")
+        if options.basis or options.decompose:
+            flag = "basis" if options.basis else "decompose"
+            raise ValueError(f"--{flag} applies to an atom of the atlas, not to a file.")
         result = api.invert_density(path, **shared, **file_options)
     elif file_options:
         flag = min(file_options).replace("_", "-")
         raise ValueError(f"--{flag} applies to a file, and there is no file {source!r}.")
     else:
-        result = api.invert(source, basis=options.basis, **shared)
+        result = api.invert(source, basis=options.basis, decompose=options.decompose, **shared)
     print(summary(result))
     if options.output:
         save_dataset(result, options.output)

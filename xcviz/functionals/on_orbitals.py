@@ -90,4 +90,6 @@ def orbital_part(
     if not (share := functional.exact_exchange):
         return OrbitalPart(potentials, 0.0)
     exchange = exact_exchange(sets, filling, by_spin, share.kernel, share.long_range)
-    return OrbitalPart(potentials + np.concatenate(exchange.potentials), exchange.density[0])
+    return OrbitalPart(
+        potentials + np.concatenate(exchange.potentials), np.sum(exchange.densities, axis=0)[0]
+    )

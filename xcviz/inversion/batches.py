@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import xarray as xr
 from xcviz.base.arrays import Array
 from xcviz.base.errors import ConvergenceWarning
 from xcviz.base.variables import Values, labelled, labelled_point
+from xcviz.inversion.decomposition import Decomposition
 from xcviz.inversion.observables import LEVELS, Energies, KohnShamSystem, Spectrum
 from xcviz.inversion.split import Parts
 from xcviz.inversion.uncertainty import ErrorBars, widen
@@ -30,7 +32,8 @@ _BY_SHELL = {
 # With two spins these are summed. The others stand side by side, but for those that both share.
 _SUMMED = ("T_s", "T_c", "E_xc", "E_x", "E_c", "total_energy", "virial", "density_error")
 _SHARED = ("v_hartree", "converged")
-_ZERO_WITHOUT_ELECTRONS = ("rho", "rho_ks", "tau_ks", "r_resolved", "r_resolved_from")
+_ZERO_WITHOUT_ELECTRONS = ("rho", "rho_ks", "tau_ks", "r_resolved", "r_resolved_from", "e_x_hole")
+_OF_EXCHANGE = ("v_x", "E_x", "v_x_hole", "e_x_hole")
 
 
 def _present(part: object) -> dict[str, Array]:
@@ -47,6 +50,8 @@ class Batch:
     energies: Energies | None = None
     error_bars: ErrorBars | None = None
     parts: Parts | None = None
+    decomposition: Decomposition | None = None
+    decomposition_bands: Decomposition | None = None
 
     def _correlation(self) -> dict[str, Array]:
         """What is left of exchange-correlation without exchange, where each is known."""
@@ -63,26 +68,37 @@ class Batch:
             variables["E_c_uncertainty"] = np.hypot(
                 self.error_bars.E_xc, self.parts.E_x_uncertainty
             )
+        if self.decomposition:
+            variables["e_c_hole"] = self.decomposition.e_xc_hole - self.parts.e_x_hole
+        if self.decomposition_bands:
+            variables["e_c_hole_uncertainty"] = np.hypot(
+                self.decomposition_bands.e_xc_hole, self.parts.e_x_hole_uncertainty
+            )
         return variables
 
     def variables(self) -> dict[str, Array]:
         """By their names in a Dataset."""
         variables = _present(self.system) | _present(self.spectrum) | _present(self.energies)
-        variables |= {f"{name}_uncertainty": bar for name, bar in _present(self.error_bars).items()}
-        return variables | _present(self.parts) | self._correlation()
+        bars = _present(self.error_bars) | _present(self.decomposition_bands)
+        variables |= {f"{name}_uncertainty": bar for name, bar in bars.items()}
+        return variables | _present(self.decomposition) | _present(self.parts) | self._correlation()
 
     def judged_by(self, best: "Batch", items: Array) -> "Batch":
         """With error bars from a better result, whose `items` match this batch's."""
         assert best.error_bars is not None
         values = {name: value[items] for name, value in best.variables().items()}
         system = replace(self.system, converged=self.system.converged & values["converged"])
-        widened = widen(_present(best.error_bars), items, values, self.variables())
-        parts = self.parts
-        if parts and best.parts:
-            bars = {"v_x": best.parts.v_x_uncertainty, "E_x": best.parts.E_x_uncertainty}
-            bars = widen(bars, items, values, self.variables())
-            parts = replace(parts, v_x_uncertainty=bars["v_x"], E_x_uncertainty=bars["E_x"])
-        return replace(self, system=system, error_bars=ErrorBars(**widened), parts=parts)
+        widened = partial(widen, items=items, best=values, cruder=self.variables())
+        error_bars = ErrorBars(**widened(_present(best.error_bars)))
+        batch = replace(self, system=system, error_bars=error_bars)
+        if self.parts and best.parts:
+            bars = widened({name: vars(best.parts)[f"{name}_uncertainty"] for name in _OF_EXCHANGE})
+            named = {f"{name}_uncertainty": bar for name, bar in bars.items()}
+            batch = replace(batch, parts=replace(self.parts, **named))
+        if best.decomposition_bands:
+            bands = Decomposition(**widened(_present(best.decomposition_bands)))
+            batch = replace(batch, decomposition_bands=bands)
+        return batch
 
 
 def _inner_dimensions(name: str) -> tuple[str, ...]:

@@ -96,8 +96,9 @@ class Ensemble:
 
     @cached_property
     def outside(self) -> Array:
-        """The electrons that lie beyond r."""
-        return np.minimum.accumulate(self.grid.outside(self.radial), axis=-1)
+        """The electrons that lie beyond r; of a spin with less than one, the part that does."""
+        charge = np.minimum.accumulate(self.grid.outside(self.radial), axis=-1)
+        return charge / np.minimum(self.electrons, 1)[:, None]
 
     @cached_property
     def lower_weight(self) -> Array:
@@ -131,7 +132,8 @@ class Ensemble:
 class Solution:
     """`orbital` and `slope` are R(r) and R'(r), with the integral of r^2 R^2 equal to 1.
 
-    `responses` holds the first-order changes of (v_xc, eigenvalue) for each density variation.
+    `responses` holds the first-order changes of (v_xc, eigenvalue) for each density variation,
+    and `varied_orbitals` computes the orbital and slope after each of them.
     `screening` is the v_H + v_xc that the orbitals solve, before its tail is made analytic.
     """
 
@@ -144,3 +146,4 @@ class Solution:
     residual: Array | None = None
     screening: Array | None = None
     responses: Sequence[tuple[Array, Array]] = ()
+    varied_orbitals: Callable[[], tuple[Array, Array]] | None = None

@@ -183,7 +183,14 @@ def solve(ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()) 
     excess.append(pull if ensemble.upper.is_exact else _SHARPER * pull)
     last = xp.where(point.error[:, None] < 1, point.imbalance, 0.0)
     changes = point.respond(xp.stack([last, *excess], axis=-1))
-    states = fetch(point.states_after(changes[:, :, 0]))
+
+    def orbitals_after(change: Tensor) -> tuple[Array, Array]:
+        states = fetch(point.states_after(change))
+        orbital = states @ problem.elements.values / r
+        return orbital, (states @ problem.elements.slopes - orbital) / r
+
+    orbital, slope = orbitals_after(changes[:, :, 0])
+    varied = xp.permute_dims(changes[:, :, 1:] + changes[:, :, :1], (2, 0, 1))
     level_changes = fetch(point.shell_moments @ changes)
     changes = fetch(changes)
     coefficients = fetch(point.coefficients) + changes[:, :, 0]
@@ -191,7 +198,6 @@ def solve(ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()) 
 
     homo = np.argmax(eigenvalue, axis=1)[:, None]
     shift = -ensemble.ionization_energy - np.take_along_axis(eigenvalue, homo, 1)
-    orbital = states @ problem.elements.values / r
     v_xc = ensemble.fermi_amaldi + coefficients @ basis.values + shift - ensemble.v_hartree
 
     level_responses = np.moveaxis(level_changes[:, :, 1:], -1, 0)  # [variation, item, shell]
@@ -203,9 +209,10 @@ def solve(ensemble: Ensemble, device: Device, variations: Sequence[Array] = ()) 
         v_xc=with_tail(ensemble, v_xc, eigenvalue, orbital),
         eigenvalue=eigenvalue + shift,
         orbital=orbital,
-        slope=(states @ problem.elements.slopes - orbital) / r,
+        slope=slope,
         converged=fetch(point.error) < 1,
         r_resolved=ensemble.r_resolved,
         responses=responses,
         screening=v_xc + ensemble.v_hartree,
+        varied_orbitals=partial(orbitals_after, varied),
     )

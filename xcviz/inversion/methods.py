@@ -25,10 +25,11 @@ def check_method(method: str) -> str:
 
 
 class Extras(NamedTuple):
-    """Whether exchange and correlation are wanted apart, and whether the two spins are."""
+    """What is wanted apart: exchange and correlation, the two spins, and the parts of v_xc."""
 
     split: bool = False
     spin: bool = False
+    decompose: bool = False
 
     def checked(self, method: str) -> "Extras":
         for name, value in self._asdict().items():
@@ -36,7 +37,12 @@ class Extras(NamedTuple):
                 raise ValueError(f"{name} must be True or False, not {value!r}.")
             if value and method != FINITE_ELEMENT:
                 raise ValueError(f'{name}=True needs method="{FINITE_ELEMENT}", not "{method}".')
-        return Extras(bool(self.split), bool(self.spin))
+        if self.spin and self.decompose:
+            raise ValueError(
+                "decompose=True needs one potential for both spins, since the references do not "
+                "hold each spin's pair density. split=True gives each spin's exchange hole."
+            )
+        return Extras(*map(bool, self))
 
 
 PLAIN = Extras()

@@ -89,13 +89,17 @@ class Response(States):
         return 1 / xp.where(gaps == 0, xp.inf, gaps)
 
     def states_after(self, change: Tensor) -> Tensor:
-        """The occupied states to first order: |i> + sum of |a> <a|dv|i> / (e_i - e_a)."""
+        """The occupied states to first order: |i> + sum of |a> <a|dv|i> / (e_i - e_a).
+
+        Any axes of `change` before the items' count several changes.
+        """
         states = {}
         for n, couplings in self.couplings.items():
             vectors = self.vectors[n].mT
-            mixing = (change[:, None, None, :] @ couplings)[:, :, 0, :] * self.inverse_gaps(n)
+            mixing = (change[..., None, None, :] @ couplings)[..., 0, :] * self.inverse_gaps(n)
             states[n] = vectors[:, : couplings.shape[1], :] + mixing @ vectors
-        return self.occupied.pick(states)
+        picked = [states[shell.angular][..., shell.nodes, :] for shell in self.occupied.shells]
+        return self.occupied.device.xp.stack(picked, axis=-2)
 
 
 def solve_pinned(occupied: Occupied, matrix: Tensor, moments: Tensor, right: Tensor) -> Tensor:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from xcviz.base.arrays import Array, Device
 from xcviz.inversion.ensemble import Ensemble, Solution
@@ -12,7 +11,8 @@ from xcviz.inversion.exchange import Filling, exact_exchange
 from xcviz.inversion.finite_element import elements_for
 from xcviz.inversion.oep import Orbitals
 from xcviz.inversion.tail.plateau import emptiness
-from xcviz.radial.grid import ORDER, TINY
+from xcviz.inversion.uncertainty import smoothed
+from xcviz.radial.grid import TINY
 
 _LAST_CHARGE = 1e-7  # electrons
 
@@ -35,6 +35,23 @@ class Parts:
     v_x_limit: Array
     E_x: Array
     E_x_uncertainty: Array
+    v_x_hole: Array
+    v_x_hole_uncertainty: Array
+    e_x_hole: Array
+    e_x_hole_uncertainty: Array
+
+
+def _relative_variance(channel: Channel) -> Array:
+    rho = channel.ensemble.radial / channel.ensemble.grid.area + TINY
+    return sum((change / rho) ** 2 for change in channel.changes) + 0 * rho
+
+
+def _hole_uncertainty(channel: Channel, v_x_hole: Array) -> Array:
+    """The hole holds one electron, so it errs with the density around r, as v_x does."""
+    relative = _relative_variance(channel) * (1 - channel.ensemble.upper.tail.weight)
+    grid = channel.ensemble.grid
+    moved = sum(grid.hartree(change) ** 2 for change in channel.changes)
+    return smoothed(relative * (v_x_hole / 3) ** 2 + moved / 4)
 
 
 def _uncertainty(channel: Channel, v_x: Array, limit: Array) -> Array:
@@ -42,13 +59,12 @@ def _uncertainty(channel: Channel, v_x: Array, limit: Array) -> Array:
 
     The penalty bends it as it bends v_xc, so that response, the last one, counts too.
     """
-    rho = channel.ensemble.radial / channel.ensemble.grid.area + TINY
-    variance = sum((change / rho) ** 2 for change in channel.changes) * ((v_x - limit) / 3) ** 2
+    variance = _relative_variance(channel) * ((v_x - limit) / 3) ** 2
     if channel.solution.responses:
         variance += channel.solution.responses[-1][0] ** 2 * (
             1 - channel.ensemble.upper.tail.weight
         )
-    return np.sqrt(gaussian_filter1d(variance, ORDER, mode="nearest"))
+    return smoothed(variance)
 
 
 def _far_weight(ensemble: Ensemble) -> Array:
@@ -74,17 +90,27 @@ def split(channels: Sequence[Channel], filling: Filling, device: Device) -> list
         grid = channel.ensemble.grid
         limit = exchange.limits[index][:, None]
         fitted = exchange.potentials[index]
-        far = limit - exchange.charges[index][:, None] / grid.r
-        v_x = fitted + _far_weight(channel.ensemble) * (far - fitted)
+        far = -exchange.charges[index][:, None] / grid.r
+        weight = _far_weight(channel.ensemble)
+        v_x = fitted + weight * (limit + far - fitted)
+        e_x_hole = exchange.densities[index]
+        v_x_hole = (1 - weight) * 2 * grid.area * e_x_hole / (sets[index].radial + TINY)
+        v_x_hole += weight * far
         if channel.ensemble.upper.all_electrons == 1:
-            v_x = -channel.ensemble.v_hartree  # exact, like v_xc, so that v_c is zero
+            v_x = v_x_hole = -channel.ensemble.v_hartree  # exact, like v_xc, so that v_c is zero
         errors = [(v_x * change) @ grid.weight for change in channel.changes]
+        hole_band = _hole_uncertainty(channel, v_x_hole)
+        relative = np.hypot(hole_band, v_x_hole * np.sqrt(_relative_variance(channel)))
         parts = Parts(
             v_x=v_x,
             v_x_uncertainty=_uncertainty(channel, v_x, limit),
             v_x_limit=limit[:, 0],
             E_x=exchange.energy / len(channels),
             E_x_uncertainty=np.linalg.norm(errors, axis=0),
+            v_x_hole=v_x_hole,
+            v_x_hole_uncertainty=hole_band,
+            e_x_hole=e_x_hole,
+            e_x_hole_uncertainty=channel.ensemble.rho * relative / 2,
         )
         results.append(parts)
     return results

@@ -24,6 +24,11 @@ class ErrorBars:
     T_c: Array | None = None
 
 
+def smoothed(variance: Array) -> Array:
+    """A band. A change crosses zero where the error need not, so it is spread over a panel."""
+    return np.sqrt(gaussian_filter1d(variance, ORDER, mode="nearest"))
+
+
 def propagate(
     ensemble: Ensemble,
     solution: Solution,
@@ -36,7 +41,6 @@ def propagate(
 
     `ionization` is the upper ion's uncertainty of I. `energy_errors` are those of E, [item, kind].
 
-    A response crosses zero where the error need not, so its square is smoothed over a panel or two.
     In the analytic tail the band falls as 1 / r^2, but for the height of a plateau.
     """
     r = ensemble.grid.r
@@ -52,7 +56,6 @@ def propagate(
     edge = np.argmax(is_analytic, axis=1)[:, None]
     tail = np.take_along_axis(variance, edge, 1) * np.minimum(r[edge] / r, 1) ** 4
     tail += ensemble.lower_weight**2 * (ionization**2 + lower_ionization**2)
-    variance = gaussian_filter1d(np.where(is_analytic, tail, variance), ORDER, mode="nearest")
 
     def first_order(potential: Array) -> Array:
         errors = [(potential * change) @ ensemble.grid.weight for change in changes]
@@ -62,7 +65,7 @@ def propagate(
     kinetic = first_order(solution.v_xc + ensemble.v_hartree - ensemble.grid.charge / r)
     energy = None if energy_errors is None else np.linalg.norm(energy_errors, axis=1)
     return ErrorBars(
-        v_xc=np.sqrt(variance),
+        v_xc=smoothed(np.where(is_analytic, tail, variance)),
         eigenvalue=np.sqrt(level_variance),
         ionization_energy=np.full(len(variance), ionization),
         T_s=kinetic,

@@ -77,6 +77,24 @@ def _local_energies(reference: Reference) -> Array:
     return np.array([tau / rho - (gradient / rho) ** 2 / 8, pair / rho, fock / rho])
 
 
+def local_energy_errors(grid: Grid, reference: Reference) -> Array:
+    """The uncertainties of the Pauli energy and of the hole's potential, as two rows.
+
+    They sum the sizes of what selection and the basis change, like those of the density's sets.
+    """
+    names = ("rho", "rho_gradient", "tau", "pair_potential")
+
+    def local(fields: Array) -> Array:
+        rho, gradient, tau, pair = fields
+        rho = np.abs(rho) + TINY
+        return np.array([tau / rho - (gradient / rho) ** 2 / 8, pair / rho - grid.hartree(rho)])
+
+    fields = np.array([reference[name] for name in names])
+    trust = _trust(reference["rho"], _change(reference, "rho"))
+    parts = np.swapaxes([extrapolated_parts(reference, name) for name in names], 0, 1)
+    return UNCERTAIN_PART * sum(abs(local(fields + trust * part) - local(fields)) for part in parts)
+
+
 def _virial_defect(grid: Grid, reference: Reference) -> Array:
     """The change of rho as it becomes s^3 rho(s r), with s^2 T = -E.
 

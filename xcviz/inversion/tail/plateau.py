@@ -44,14 +44,18 @@ def edge_panels(ensemble: Ensemble) -> range:
     return range(panels[0], min(panels[-1] + 2, grid.panels)) if panels.size else NO_PANELS
 
 
+def edge_peak(ensemble: Ensemble) -> Array:
+    """(1/2) w (1 - w) (kappa_lower - kappa_upper)^2: the kinetic energy that mixing leaves over."""
+    weight = ensemble.lower_weight
+    difference = (ensemble.lower or ensemble.upper).tail.kappa - ensemble.upper.tail.kappa
+    return weight * (1 - weight) * difference**2 / 2
+
+
 def plateau(ensemble: Ensemble) -> Array:
     """The terms of the far potential that no exchange-correlation hole accounts for."""
-    lower = ensemble.lower
-    upper = ensemble.upper
-    weight = ensemble.lower_weight
-    assert lower is not None
-    height = lower.ionization_energy - upper.ionization_energy
-    return weight * (height + (1 - weight) * (lower.tail.kappa - upper.tail.kappa) ** 2 / 2)
+    assert ensemble.lower is not None
+    height = ensemble.lower.ionization_energy - ensemble.upper.ionization_energy
+    return ensemble.lower_weight * height + edge_peak(ensemble)
 
 
 def _old_shell_odds(ensemble: Ensemble, orbital: Array) -> Array:
@@ -60,16 +64,25 @@ def _old_shell_odds(ensemble: Ensemble, orbital: Array) -> Array:
     return np.log(parts[:, 0] / parts[:, 1])
 
 
-def _old_shell_term(ensemble: Ensemble, eigenvalue: Array, odds: Array, handover: Array) -> Array:
-    """a meets the fitted `odds` early in the `handover`, and then follows its own equation."""
+def _centrifugal_step(ensemble: Ensemble) -> Array:
+    old, new = ensemble.shells[-2:]
+    return (new.barrier - old.barrier) / (2 * ensemble.grid.r**2)
+
+
+def old_shell(ensemble: Ensemble, eigenvalue: Array, orbital: Array) -> tuple[Array, Array]:
+    """What it adds to the Pauli potential: a gap, and its kinetic energy.
+
+    a meets that of the fitted orbitals early in the handover, and then follows its own equation.
+    """
+    odds = _old_shell_odds(ensemble, orbital)
+    handover = far_weight(ensemble, orbital)
     grid = ensemble.grid
     upper = ensemble.upper
     assert ensemble.lower is not None
     early = handover * (1 - handover) ** _EARLY * grid.dr
     early /= early.sum(axis=1, keepdims=True)
     gap = eigenvalue[:, -1:] - eigenvalue[:, -2:-1]
-    old, new = ensemble.shells[-2:]
-    centrifugal = (new.barrier - old.barrier) / (2 * grid.r**2)
+    centrifugal = _centrifugal_step(ensemble)
     drive = 2 * (gap - centrifugal) * (grid.r > ensemble.lower.tail.start / 2)
     kappa = ensemble.local(lambda ion: ion.tail.kappa)
     old_part = expit(np.vecdot(early, odds))[:, None]
@@ -78,10 +91,7 @@ def _old_shell_term(ensemble: Ensemble, eigenvalue: Array, odds: Array, handover
         difference = drive / np.maximum(kappa + root, upper.decay)
         fall = 2 * grid.inside(difference)
         old_part = expit(np.vecdot(early, odds + fall)[:, None] - fall)
-    term = -old_part * (gap - centrifugal) - old_part * (1 - old_part) * difference**2 / 2
-    # The upper ion's own decay holds the old shell too, and cancels this term as q -> 1.
-    weight = ensemble.lower_weight
-    return term + (1 - weight) * upper.law.inner_shells - weight * centrifugal
+    return old_part * gap, old_part * ((1 - old_part) * difference**2 / 2 - centrifugal)
 
 
 def emptiness(ensemble: Ensemble, charge: float) -> Array:
@@ -109,8 +119,11 @@ def far_potential(ensemble: Ensemble, eigenvalue: Array, orbital: Array) -> Arra
         extra_charge = ensemble.lower.far_charge - ensemble.upper.far_charge
         v_xc = v_xc + plateau(ensemble) - ensemble.lower_weight * extra_charge / r
     if ensemble.opens_shell:
-        odds = _old_shell_odds(ensemble, orbital)
-        v_xc += _old_shell_term(ensemble, eigenvalue, odds, far_weight(ensemble, orbital))
+        weight = ensemble.lower_weight
+        v_xc -= np.add(*old_shell(ensemble, eigenvalue, orbital))
+        # The upper ion's own decay holds the old shell too, and cancels that as q -> 1.
+        v_xc += (1 - weight) * ensemble.upper.law.inner_shells
+        v_xc -= weight * _centrifugal_step(ensemble)
     return v_xc
 
 

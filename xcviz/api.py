@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from xcviz.atlas import benchmark as benchmarking
+from xcviz.atlas import flat_plane as planes
 from xcviz.atlas import library
 from xcviz.atlas.comparison import compare
 from xcviz.atlas.requests import Request, check_electrons, single
@@ -18,9 +19,10 @@ from xcviz.base.elements import electrons_of, parse_species
 from xcviz.base.errors import ConvergenceWarning, DensityWarning
 from xcviz.base.lists import bounded
 from xcviz.base.threads import one_blas_thread
+from xcviz.functionals.catalogue import WELL_KNOWN, all_functionals
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
-from xcviz.functionals.kohn_sham import solve_atom
+from xcviz.functionals.kohn_sham import solve_somehow
 from xcviz.inversion.batches import warn_unless_converged
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED, Extras
 from xcviz.jobs.devices import select_device
@@ -206,8 +208,9 @@ def functional(
     Args:
         atom, electrons, basis, split, spin: As for `invert`, with a single electron count.
         name: A common name such as "PBE", or LibXC's, as in "GGA_X_B88,GGA_C_LYP"; or a Python
-            function `f(rho, gradient, tau)` of arrays of shape (2, points) that returns the energy
-            per volume. A hybrid or meta-GGA gives its optimised effective potential.
+            function of any of `rho`, `gradient`, `laplacian`, `tau` and `exact_exchange`, each of
+            shape (2, points), that returns the energy per volume. A hybrid or meta-GGA gives its
+            optimised effective potential.
 
     Returns:
         The functional's `v_xc`, `e_xc` and `E_xc`, with `E_xc_reference` and `E_xc_error`.
@@ -237,7 +240,8 @@ def kohn_sham(
         spin: Whether each spin has its own density and potential, in the state M_S = S.
 
     Returns:
-        `rho`, `v_xc`, `eigenvalue`, `E_xc` and `total_energy`.
+        `rho`, `v_xc`, `eigenvalue`, `E_xc` and `total_energy`. Where no local potential converges,
+        the generalised Kohn-Sham equations are solved: `generalised` is then 1, and `v_xc` NaN.
 
     Example:
         >>> round(float(xcviz.kohn_sham("Ne", "LDA").total_energy), 4)
@@ -252,8 +256,31 @@ def kohn_sham(
         )
     configuration = ensemble_configuration(charge, count)
     with one_blas_thread():
-        result = solve_atom(atomic_grid(charge), configuration, find_functional(name), by_spin=spin)
+        result = solve_somehow(atomic_grid(charge), configuration, find_functional(name), spin)
     return _with_warnings(result, ConvergenceWarning)
+
+
+def flat_plane(
+    atom: str | int, name: FunctionalName, shell: str | None = None, basis: str | None = None
+) -> xr.Dataset:
+    """A functional's error as an s shell is filled with fractions of either spin.
+
+    Args:
+        atom, basis: As for `invert`.
+        name: As for `functional`.
+        shell: "1s", "2s" or "3s"; by default the outermost in which the nucleus binds two.
+
+    Returns:
+        Along `up` and `down`, the functional's `total_energy` on the exact densities, and
+        `energy_error`: that less the two planes through its own four corners.
+
+    Example:
+        >>> round(32 * float(xcviz.flat_plane("H", "EXX").energy_error.sel(up=0.5, down=0.5)), 4)
+        5.0
+    """
+    with one_blas_thread():
+        result = planes.flat_plane(library.open_atom(atom, basis), find_functional(name), shell)
+    return warn_unless_converged(_with_warnings(result, ConvergenceWarning))
 
 
 def atlas_dataset(
@@ -273,7 +300,8 @@ def atlas_dataset(
         atoms: Elements, or ions at which their paths end; by default all that the basis has.
         method, basis, lam, device: As for `aufbau`.
         anions: Whether each path goes on to the anion, where that is bound.
-        split: Whether to add exchange and correlation apart; by default, if the method can.
+        split: Whether to add exchange and correlation apart, and the gauge of the hole; by
+            default, if the method can.
         spin: Whether to add the spin-polarised system, in variables named `*_by_spin`.
 
     Returns:
@@ -291,9 +319,8 @@ def atlas_dataset(
     for name, atom in zip(names, opened, strict=True):
         end = electrons_of(name, None) or (atom.most_electrons if anions else None)
         for by_spin in {False, spin}:
-            path = aufbau(
-                atom.charge, method, atom.basis, lam, device, end, split=split, spin=by_spin
-            )
+            extras = Extras(split, by_spin, split and not by_spin)._asdict()
+            path = aufbau(atom.charge, method, atom.basis, lam, device, end, **extras)
             paths[by_spin].append(path)
     return training_set(opened, paths[False], paths[True])
 
@@ -308,16 +335,16 @@ def benchmark(
     """The errors of functionals against the exact energies, densities and potentials.
 
     Args:
-        functionals: Names or Python functions, as for `functional`; by default some twenty
-            well-known ones.
-        ions: Such as "Be" or "B+"; by default the atoms and singly charged cations whose ground
-            term is spherical.
+        functionals: Names or Python functions, as for `functional`; or "all". By default some
+            twenty well-known ones.
+        ions: Such as "Be" or "B+", or the sets "atoms", "medvedev" and "spherical". The last is
+            the default: the atoms and singly charged cations whose ground term is spherical.
         workers: How many local processes a long run may start; None for one a core. A script
             that asks for more than one needs `if __name__ == "__main__":`.
         scheduler: The address of a Dask cluster to use instead.
 
     Returns:
-        Ten errors along `functional` and `ion`, which docs/functionals.md defines. Where one does
+        The errors along `functional` and `ion`, which docs/functionals.md defines. Where one does
         not converge they are NaN, and `problem` says why.
 
     Example:
@@ -326,14 +353,16 @@ def benchmark(
         [0.07, 0.01]
     """
     if functionals is None:
-        functionals = benchmarking.WELL_KNOWN
+        functionals = WELL_KNOWN
+    if isinstance(functionals, str) and functionals == "all":
+        functionals = all_functionals()
     if isinstance(functionals, str | Functional) or callable(functionals):
         functionals = [functionals]
     found = list(dict.fromkeys(map(find_functional, bounded(functionals, "functionals"))))
     keys = benchmarking.default_ions()
     if ions is not None:
         names = bounded([ions] if isinstance(ions, str) else ions, "ions")
-        keys = list(dict.fromkeys(map(benchmarking.ion_key, names)))
+        keys = list(dict.fromkeys(key for name in names for key in benchmarking.ion_keys(name)))
     if not found or not keys:
         raise ValueError("A benchmark needs at least one functional and one ion.")
     with Runner(workers, scheduler) as runner:

@@ -13,7 +13,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xcviz
-from xcviz.atlas import benchmark
 from xcviz.cli import main
 from xcviz.drawing import files
 from xcviz.figures import catalog
@@ -45,8 +44,7 @@ def own():
     ],
     ids=["He", "B", "H-"],
 )
-def test_every_figure_exports_the_same_numbers_in_both_formats(name, settings, own, monkeypatch):
-    monkeypatch.setattr(benchmark, "WELL_KNOWN", ("LDA", "PBE"))
+def test_every_figure_exports_the_same_numbers_in_both_formats(name, settings, own):
     picture = catalog.build(name, Selection().changed(density=own, **settings))
     table = pd.read_csv(io.BytesIO(files.to_file(picture, "csv")), comment="#").select_dtypes(
         "number"

@@ -3,8 +3,14 @@ import pytest
 from pyscf import dft, gto
 
 import xcviz
+from xcviz.atlas.scores import ERRORS
 from xcviz.figures.links import from_query
+from xcviz.functionals.kinds import find_functional
+from xcviz.functionals.kohn_sham import solve_atom
 from xcviz.radial.grid import atomic_grid
+from xcviz.radial.shells import ground_configuration
+
+CHARGES = {"Be": 4, "Ne": 10}
 
 
 def my_pbe(rho, gradient):
@@ -119,15 +125,43 @@ def test_exchange_alone_meets_its_virial_relation(name, electrons, spin):
 
 def test_the_benchmark_meets_what_is_known_of_one_electron():
     errors = xcviz.benchmark(["EXX", "LDA"], ["H"]).squeeze("ion")
-    exact = errors.sel(functional="EXX").drop_vars(
-        ["problem", "converged", "rung", "Z", "electrons", "spherical"]
-    )
+    exact = errors.sel(functional="EXX")[list(ERRORS)].drop_vars("fractional_spin_error")
     assert abs(exact.to_dataarray()).max() < 1e-5
     local = errors.sel(functional="LDA")
     # NIST's spin-polarised H has E = -0.478671 Ha and a level of -0.268975 Ha.
     assert float(local.total_energy_error) == pytest.approx(0.5 - 0.478671, abs=2e-6)
     assert float(local.homo_error) == pytest.approx(0.268975 - 0.5, abs=2e-6)
     assert local.density_driven_error < 0 and local.half_electron_error < -0.03
+
+
+@pytest.mark.parametrize(
+    ("atom", "name"), [("Be", "M06-L"), ("Ne", "M06-L"), ("Be", "M06-2X"), ("Be", "M11,M11")]
+)
+def test_without_a_local_potential_the_atom_is_pyscfs_and_says_so(atom, name):
+    configuration = ground_configuration(CHARGES[atom], CHARGES[atom])
+    grid = atomic_grid(CHARGES[atom])
+    result = solve_atom(grid, configuration, find_functional(name), minimising=True)
+    assert float(result.total_energy) == pytest.approx(pyscf_energy(atom, name), abs=2e-5)
+    assert result.generalised and "generalised" in result.note and result.v_xc.isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("charge", "energy", "level"),
+    # The limits of Hartree-Fock (Koga et al.), unrestricted for Li and N
+    [(3, -7.432751, -0.19637), (7, -54.404548, -0.57092), (18, -526.817513, -0.59102)],
+)
+def test_minimising_exact_exchange_is_hartree_fock(charge, energy, level):
+    configuration = ground_configuration(charge, charge)
+    functional = find_functional("EXX")
+    atom = solve_atom(atomic_grid(charge), configuration, functional, by_spin=True, minimising=True)
+    assert float(atom.total_energy) == pytest.approx(energy, abs=2e-6)
+    assert float(atom.eigenvalue.max()) == pytest.approx(level, abs=2e-5)
+
+
+def test_m06l_has_every_figure():
+    errors = xcviz.benchmark("M06-L", "atoms")
+    assert np.isfinite(errors[list(ERRORS)].to_dataarray()).all() and errors.generalised.any()
+    assert xcviz.kohn_sham("Ne", "M06-L").total_energy < -128.96
 
 
 def test_a_failure_is_reported_and_stops_no_other():

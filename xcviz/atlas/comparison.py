@@ -1,5 +1,6 @@
 """A functional on the exact density, beside the exact E_xc."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,17 @@ from xcviz.base.lazy import cached_property
 from xcviz.base.variables import Values, labelled_point
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Ingredients, halves, pauli_energy
-from xcviz.functionals.on_orbitals import OrbitalPart, orbital_part
-from xcviz.inversion.exchange import Filling
+from xcviz.functionals.on_orbitals import both_spins, orbital_part
+from xcviz.inversion.exchange import Filling, Kernel, exchange_densities
 from xcviz.inversion.oep import Orbitals
-from xcviz.radial.grid import atomic_grid
-from xcviz.radial.shells import SPINS, Shell, interval, spin_configurations
+from xcviz.radial.grid import atomic_grid, coulomb_kernel
+from xcviz.radial.shells import SPINS, Configuration, Shell, interval, spin_configurations
 from xcviz.radial.splines import orbital_elements
 
 _PROVENANCE = ("element", "Z", "basis", "energies", "densities")
 
 
-class _ExactSystem:
+class ExactSystem:
     """One finite-element inversion. A restricted one comes with the wavefunction's spin density."""
 
     def __init__(self, exact: xr.Dataset, spin_density: Array | None) -> None:
@@ -66,25 +67,49 @@ class _ExactSystem:
                 )
         return sets
 
-    def _orbital_part(self, functional: Functional) -> OrbitalPart:
-        if not functional.needs_orbitals:
-            return OrbitalPart(np.zeros((1, 1)), 0.0)
+    @cached_property
+    def filling(self) -> Filling:
         upper, share = interval(float(self.values["electrons"]))
-        filling = Filling.of_interval(self.grid.charge, upper, np.array([share]))
-        return orbital_part(functional, self._sets, filling, self.by_spin)
+        return Filling.of_interval(self.grid.charge, upper, np.array([share]))
+
+    def _exchange_densities(self, kernel: Kernel) -> Array:
+        """Of each spin, even where both have the same orbitals."""
+        sets = self._sets
+        spins: list[Configuration] = [
+            dict(zip(held.shells, held.occupation[0], strict=True)) for held in sets
+        ]
+        if not self.by_spin:
+            spins = [held for held in spin_configurations(spins[0]) if held]
+            sets = sets * len(spins)
+        values = [own.values[0, : len(held)] for own, held in zip(sets, spins, strict=True)]
+        found = exchange_densities(self.grid, spins, np.vstack(values), self.filling, True, kernel)
+        return both_spins(found, by_spin=True)
+
+    def ingredients(self, functional: Functional) -> Ingredients:
+        if not functional.is_local_hybrid:
+            return self.polarised
+        return replace(self.polarised, exact_exchange=self._exchange_densities(coulomb_kernel))
 
     def energy_density(self, functional: Functional) -> Array:
-        exchange = self._orbital_part(functional).exchange_density
-        return np.asarray(functional.evaluate(self.polarised).energy + exchange)
+        density = functional.evaluate(self.ingredients(functional)).energy
+        if share := functional.exact_exchange:
+            return np.asarray(density + self._exchange_densities(share.kernel).sum(axis=0))
+        return density
 
     def evaluate(self, functional: Functional) -> tuple[Array, Array]:
         """The potential, of each spin if the inversion has two, and the energy density."""
-        part = self._orbital_part(functional)
-        derivatives = functional.evaluate(self.polarised)
-        energy_density = derivatives.energy + part.exchange_density
-        potentials = np.zeros_like(derivatives.by_rho) + part.potentials
+        ingredients = self.ingredients(functional)
+        derivatives = functional.evaluate(ingredients)
+        energy_density = derivatives.energy
+        potentials = np.zeros_like(derivatives.by_rho)
+        if functional.needs_orbitals:
+            part = orbital_part(functional, self._sets, self.filling, self.by_spin)
+            energy_density = energy_density + part.exchange_density
+            potentials += part.potentials
         if not (self.by_spin or functional.is_meta):
-            derivatives = functional.evaluate(self._ingredients(halves(self.values["rho"]), 0.0))
+            exchange = halves((ingredients.exact_exchange + 0 * ingredients.rho).sum(axis=0))
+            equal_spins = self._ingredients(halves(self.values["rho"]), 0.0)
+            derivatives = functional.evaluate(replace(equal_spins, exact_exchange=exchange))
         if not functional.is_meta:
             potentials += derivatives.potential(self.grid)
         if not self.by_spin:
@@ -95,7 +120,7 @@ class _ExactSystem:
 
 def energy_error(functional: Functional, exact: xr.Dataset, spin_density: Array) -> float:
     """`E_xc_error` of `compare`, without the cost of the rest."""
-    system = _ExactSystem(exact, spin_density)
+    system = ExactSystem(exact, spin_density)
     return float(system.energy_density(functional) @ system.grid.weight - system.values["E_xc"])
 
 
@@ -106,7 +131,7 @@ def compare(
 
     For a restricted inversion, energies use the spin densities, and potentials their sum.
     """
-    system = _ExactSystem(exact, spin_density)
+    system = ExactSystem(exact, spin_density)
     values = system.values
     grid = system.grid
     variables: dict[str, Any] = {
@@ -138,6 +163,6 @@ def compare(
         components=functional.components,
         libxc=functional.source,
         note=functional.note,
-        warnings=functional.breakdown(system.polarised, grid.weight),
+        warnings=functional.breakdown(system.ingredients(functional), grid.weight),
         **{name: exact.attrs[name] for name in _PROVENANCE},
     )

@@ -29,8 +29,16 @@ _FROM_PATH = (
 _PARTS = (
     *("v_x", "v_x_uncertainty", "v_c", "v_c_uncertainty", "v_x_limit"),
     *("E_x", "E_x_uncertainty", "E_c", "E_c_uncertainty"),
+    *("v_hole", "v_kinetic", "v_response", "e_xc_hole", "e_x_hole", "e_c_hole"),
+    *("e_xc_hole_uncertainty", "e_x_hole_uncertainty", "e_c_hole_uncertainty"),
 )
 _FROM_WAVEFUNCTION = ("rho_gradient", "tau", "spin_density")
+# In single precision rho^(11/3), by which the derivative of s^2 divides, underflows below this.
+LEAST_TRAINABLE_DENSITY = 1e-10  # per bohr^3
+
+
+def trainable(rho: Array, is_resolved: Array) -> Array:
+    return np.asarray(is_resolved & (rho > LEAST_TRAINABLE_DENSITY))
 
 
 def _running_weights(method: str) -> Array:
@@ -57,6 +65,8 @@ def _running_energy_density(path: xr.Dataset, part: str) -> Array:
 
 def _samples(path: xr.Dataset, names: Sequence[str]) -> dict[str, Array]:
     samples = {name: path[name].values for name in names if name in path}
+    is_resolved = (path.r <= path.r_resolved) & path.converged
+    samples["trainable"] = trainable(samples["rho"], is_resolved.transpose(*path.rho.dims).values)
     parts = [part for part in ("xc", "x", "c") if f"v_{part}" in path]
     return samples | {f"e_{part}": _running_energy_density(path, part) for part in parts}
 
@@ -66,6 +76,8 @@ def _restricted_samples(atom: Atom, path: xr.Dataset) -> dict[str, Array]:
     samples = _samples(path, (*_FROM_PATH, *_PARTS))
     for name in _FROM_WAVEFUNCTION:
         samples[name] = np.array([atom.field(name, count) for count in electrons])
+    curvature = np.array([atom.field("rho_curvature", count) for count in electrons])
+    samples["laplacian"] = curvature + 2 * samples["rho_gradient"] / atom.grid.r
     if atom.best:
         bands = [atom.spin_density_uncertainty(count) for count in electrons]
         samples["spin_density_uncertainty"] = np.array(bands)
@@ -77,7 +89,9 @@ def _restricted_samples(atom: Atom, path: xr.Dataset) -> dict[str, Array]:
 def _spin_samples(atom: Atom, path: xr.Dataset) -> dict[str, Array]:
     """The spin-polarised system has its own orbitals, and so its own energies too."""
     samples = _samples(path, [name for name in (*_FROM_PATH, *_PARTS) if name != "v_hartree"])
-    samples["rho_gradient"] = atom.grid.derivative(samples["rho"])
+    gradient = atom.grid.derivative(samples["rho"])
+    samples["rho_gradient"] = gradient
+    samples["laplacian"] = atom.grid.derivative(gradient) + 2 * gradient / atom.grid.r
     return {f"{name}_by_spin": values for name, values in samples.items()}
 
 

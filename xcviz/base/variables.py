@@ -140,6 +140,10 @@ VARIABLES = {
     "medvedev_gradient": ("1", "Medvedev's score of the density's gradient"),
     "medvedev_laplacian": ("1", "Medvedev's score of the density's Laplacian"),
     "generalised": ("1", "whether the generalised Kohn-Sham equations were solved"),
+    "references": ("1", "checksum of the references that the exact answer comes from"),
+    "components": ("1", "the terms that the functional is made of"),
+    "place_by_energy": ("1", "place among all ranked functionals, by the mean error of E_xc"),
+    "place_by_density": ("1", "place among all ranked functionals, by the mean error of rho"),
     "problem": ("1", "why some figures are missing"),
 }
 

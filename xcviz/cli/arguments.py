@@ -4,8 +4,8 @@ import argparse
 from collections.abc import Callable
 from pathlib import Path
 
-from xcviz.atlas.benchmark import ERRORS
 from xcviz.atlas.references import BASES
+from xcviz.atlas.scores import ERRORS
 from xcviz.cli import benchmarking, commands, exporting, inversion
 from xcviz.cli.overview import outline
 from xcviz.figures.catalog import FIGURES
@@ -15,6 +15,7 @@ from xcviz.jobs.devices import DEVICES
 from xcviz.user_density.options import LENGTH_UNITS, QUANTITIES
 
 Parser = argparse.ArgumentParser
+_OF_VIEWS = ("gauge", "ranked", "rung", "ions")
 
 
 def _inversion_flags(command: Parser) -> None:
@@ -107,8 +108,14 @@ def parser() -> Parser:
     _file_flags(invert)
 
     benchmark = add("benchmark", benchmarking.benchmark)
-    benchmark.add_argument("functionals", nargs="*", help="default: some twenty well-known ones")
-    benchmark.add_argument("--ions", nargs="+", help="such as Be B+; default: the spherical ones")
+    benchmark.add_argument(
+        "functionals", nargs="*", help="or all; default: some twenty well-known ones"
+    )
+    benchmark.add_argument(
+        "--ions",
+        nargs="+",
+        help="such as Be B+, or the sets atoms, medvedev and spherical; default: spherical",
+    )
     benchmark.add_argument("--rank-by", choices=ERRORS, default="E_xc_error", metavar="ERROR")
     benchmark.add_argument(
         "--output", "-o", type=Path, help="the ranking as .tex; every figure as .csv or .nc"
@@ -160,9 +167,10 @@ def parser() -> Parser:
         "other-methods",
         "other-functionals",
         "marked",
+        "search",
     ):
         export.add_argument(f"--{name}", help="as in the dashboard's URL")
-    for name in ("scale", "units", "surface", "surface_spin", "last_step"):
+    for name in ("scale", "units", "surface", "surface_spin", "last_step", *_OF_VIEWS):
         export.add_argument(f"--{name.replace('_', '-')}", choices=CHOICES[name])
     export.add_argument("--anions", action="store_true", help="the atlas's paths go on to Z + 1")
     export.add_argument(

@@ -10,7 +10,7 @@ from xcviz import api
 from xcviz.base.errors import ConvergenceWarning
 from xcviz.drawing.chart import Table
 from xcviz.figures.export import save_picture
-from xcviz.figures.views.ranking import ranking_table
+from xcviz.figures.views.ranking import places_note, ranking_table
 from xcviz.storage.results import save_dataset
 
 _SUFFIXES = (".csv", ".nc", ".tex")
@@ -38,7 +38,7 @@ def benchmark(options: Namespace) -> None:
         )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # listed below
         errors = api.benchmark(
-            options.functionals or None,
+            "all" if options.functionals == ["all"] else options.functionals or None,
             options.ions,
             workers=options.workers,
             scheduler=options.scheduler,
@@ -46,6 +46,7 @@ def benchmark(options: Namespace) -> None:
     table = ranking_table(errors, options.rank_by)
     print(f"Mean absolute errors over {', '.join(errors.ion.values)}, in hartree; rho per electron")
     print(_printed(table))
+    print(f"Medvedev's scores are the largest. {places_note(errors)}")
     if flagged := errors.ion.values[~errors.spherical.values].tolist():
         print(f"Treated as spherical, which their ground terms are not: {', '.join(flagged)}")
     for (functional, ion), problem in errors.problem.to_series().items():

@@ -69,7 +69,7 @@ class Series:
 
     Points take their colour from `shade` if there is one; those with `lasso` are linked by index.
     Cells are shaded points on a rectangular mesh, each drawn out to its neighbours.
-    Texts start at their points, or end there if `align` is right.
+    Texts start at their points, or end there if `align` is right. Points' texts are not drawn.
     A series that is not `essential` does not widen the axes.
     """
 

@@ -9,7 +9,7 @@ from xcviz.drawing.chart import GREY, INK, Axis, Chart, Limits, Series, Surface
 
 COLOUR_MAP = "viridis"
 DIVERGING_MAP = "coolwarm"
-RATIO_TICKS = [0.5, 0.7, 1, 1.4, 2]  # of a diverging colour bar
+RATIO_TICKS = [0.5, 0.7, 1, 1.4, 2]  # of a diverging colour bar that is logarithmic
 
 
 def ink(dark: bool) -> str:
@@ -85,7 +85,7 @@ def layers(chart: Chart, dark: bool = False) -> list[Layer]:
         columns = {"x": x, "y": y}
         if series.shade is not None:
             columns["shade"] = series.shade
-        if series.texts:
+        if series.kind == "text":
             columns["text"] = np.array(series.texts)
         marks.append(Layer(series.kind, series, colour, columns))
     return bands + marks

@@ -106,8 +106,8 @@ def _toolbar(lassoed: list[Any], lines: list[Any]) -> Any:
 
 
 def _ratio_ticks(shade: Axis | None) -> dict[str, Any]:
-    """A diverging scale spans too little for powers of ten."""
-    if not (shade and shade.diverging):
+    """A ratio spans too little for powers of ten."""
+    if not (shade and shade.diverging and shade.log):
         return {}
     formatter = models.CustomJSTickFormatter(code=_TICK)
     return {"ticker": models.FixedTicker(ticks=RATIO_TICKS), "formatter": formatter}

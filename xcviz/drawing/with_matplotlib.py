@@ -92,7 +92,7 @@ def _draw_frame(axes: Axes, chart: Chart) -> None:
 def _draw_colour_bar(figure: Figure, axes: Axes, shade: Axis) -> None:
     bar = figure.colorbar(axes.collections[-1], label=to_matplotlib(shade.label))
     bar.set_alpha(1)
-    if shade.diverging:
+    if shade.diverging and shade.log:
         bar.set_ticks(RATIO_TICKS, labels=[f"{tick:g}" for tick in RATIO_TICKS])
         bar.minorticks_off()
 

@@ -29,6 +29,7 @@ PURPLE = "#9467BD"
 OCHRE = "#B8860B"
 VERMILION = "#D55E00"
 PINK = "#E0457B"  # of a user's own density
+PART_COLOURS = {"hole": "#1B7FC4", "kinetic": VERMILION, "response": "#009E73"}
 # From He on: Okabe and Ito's colours and Tol's, of a lightness that reads on white and on black.
 _ATOM_COLOURS = (
     *("#E69F00", "#56B4E9", "#1B7FC4", "#009E73", "#999933"),

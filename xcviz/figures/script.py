@@ -11,6 +11,8 @@ from xcviz.figures.selection import Selection
 from xcviz.functionals.functional import Functional
 from xcviz.storage.netcdf import FORMAT_VERSION
 
+_FROM_N = ("integer", "s_shell")  # are no settings, but follow from the electron count
+
 
 def _call(function: str, source: str, arguments: Mapping[str, Any]) -> str:
     listed = [repr(source), *(f"{name}={value!r}" for name, value in arguments.items())]
@@ -35,7 +37,7 @@ def _literal(setting: str, value: Any) -> str:
 
 def python_source(name: str, selection: Selection) -> str:
     figure = FIGURES[name]
-    settings = ["electrons" if setting == "integer" else setting for setting in figure.depends]
+    settings = ["electrons" if setting in _FROM_N else setting for setting in figure.depends]
     settings += ["units", "marked"] if figure.link == "marked" else ["units"]
     values = {setting: getattr(selection, setting) for setting in settings}
 

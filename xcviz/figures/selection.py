@@ -9,6 +9,8 @@ import xarray as xr
 
 from xcviz.atlas import library
 from xcviz.atlas.atom import Atom
+from xcviz.atlas.benchmark import ION_SETS
+from xcviz.atlas.flat_plane import CORES, bound_shells
 from xcviz.atlas.references import available
 from xcviz.atlas.requests import check_electrons, check_lambda, single
 from xcviz.atlas.step import last_step
@@ -16,13 +18,15 @@ from xcviz.base.elements import electrons_of, nuclear_charge, symbol
 from xcviz.base.lists import bounded
 from xcviz.functionals import from_python
 from xcviz.functionals.functional import Functional
+from xcviz.functionals.ingredients import RUNG_NAMES
 from xcviz.functionals.kinds import find_functional
+from xcviz.functionals.names import LONGEST_NAME
 from xcviz.inversion.methods import FINITE_ELEMENT, METHODS, ORBITAL_AVERAGED, Extras, check_method
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import SPINS, is_number
 
 VIEWS = (
-    *("potential", "step", "correlation", "lambda"),
+    *("potential", "step", "correlation", "parts", "lambda"),
     *("energy-density", "functionals", "accuracy", "your-density"),
 )
 CHOICES = {
@@ -34,6 +38,10 @@ CHOICES = {
     "surface_spin": SPINS,
     "last_step": ("cation", "neutral"),
     "theme": ("light", "dark"),
+    "gauge": ("aufbau", "hole"),
+    "ranked": ("well-known", "all"),
+    "rung": ("any", *RUNG_NAMES.values()),
+    "ions": tuple(ION_SETS),
 }
 GRID_POINTS = len(atomic_grid(1).r)
 # Beyond these, a fit takes long to fail and an axis has nothing to show.
@@ -80,6 +88,8 @@ def _checked(name: str, value: Any) -> Any:
         return tuple(dict.fromkeys(map(_functional, given)))
     if name == "spin" and not isinstance(value, bool):
         raise ValueError(f"spin must be True or False, not {value!r}.")
+    if name == "search" and not (isinstance(value, str) and len(value) <= LONGEST_NAME):
+        raise ValueError(f"search must be text of at most {LONGEST_NAME} characters.")
     if name == "other_atoms":
         return _distinct(value, _atom_symbol)
     if name == "other_methods":
@@ -121,6 +131,11 @@ class Selection:
     curve: xr.Dataset | None = None
     only: tuple[Any, ...] | None = None
     surface_spin: str = "up"
+    gauge: str = "aufbau"
+    ranked: str = "well-known"
+    rung: str = "any"
+    ions: str = "atoms"
+    search: str = ""
 
     @property
     def charge(self) -> int:
@@ -151,6 +166,12 @@ class Selection:
         return min(max(round(self.electrons), 1), self.highest_step)
 
     @property
+    def s_shell(self) -> str | None:
+        """The outermost one that N reaches, of those that can be filled."""
+        reached = [shell for shell in bound_shells(self.opened) if CORES[shell] < self.electrons]
+        return max(reached, default=None)
+
+    @property
     def fit_lambda(self) -> float:
         return float(check_lambda(self.charge, ORBITAL_AVERAGED, self.lam))
 
@@ -158,6 +179,11 @@ class Selection:
     def functionals(self) -> tuple[str | Functional, ...]:
         """The chosen one, then those that are overlaid."""
         return tuple(dict.fromkeys((self.functional, *self.other_functionals)))
+
+    @property
+    def is_polarised_gauge(self) -> bool:
+        """The gauge of the hole has one potential for both spins."""
+        return self.spin and self.gauge == "aufbau"
 
     @property
     def log(self) -> bool:

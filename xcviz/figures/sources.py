@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xcviz import api
+from xcviz.atlas import flat_plane as planes
 from xcviz.atlas import library
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.aufbau import integrate
@@ -60,6 +61,22 @@ def parts(selection: Selection, electrons: float | None = None) -> xr.Dataset:
     return _inversion(
         selection.opened, FINITE_ELEMENT, None, electrons or selection.electrons, extras
     )
+
+
+def decomposed(selection: Selection, electrons: float | None = None) -> xr.Dataset:
+    """With the parts of v_xc, which only the finite elements give, and for both spins as one."""
+    count = electrons or selection.electrons
+    return _inversion(selection.opened, FINITE_ELEMENT, None, count, Extras(decompose=True))
+
+
+@shared(32)
+def _flat_plane(atom: Atom, name: str | Functional, shell: str | None) -> xr.Dataset:
+    with one_blas_thread():
+        return planes.flat_plane(atom, find_functional(name), shell)
+
+
+def flat_plane(selection: Selection) -> xr.Dataset:
+    return _flat_plane(selection.opened, selection.functional, selection.s_shell)
 
 
 @shared(64)
@@ -245,12 +262,15 @@ def _energy_density(
 
 
 def energy_density(selection: Selection) -> xr.Dataset:
-    """The density at N, with e_xc of the path that ends there."""
+    """The density at N, with e_xc of the path that ends there or in the gauge of the hole."""
+    if selection.gauge == "hole":
+        result = decomposed(selection)
+        return result.assign(e_xc=result.e_xc_hole)
     return _energy_density(*_request(selection), selection.spin, selection.electrons)
 
 
 def functional_energy_density(selection: Selection) -> xr.Dataset:
-    return _both_spins(functional(selection, extras=Extras(spin=selection.spin)))
+    return _both_spins(functional(selection, extras=Extras(spin=selection.is_polarised_gauge)))
 
 
 @shared(16)

@@ -1,13 +1,13 @@
-"""A functional of one's own: a Python function of the spin densities, gradients and tau.
+"""A functional of one's own: a Python function of the spin densities and what comes with them.
 
-It takes `rho`, `gradient` and `tau`, each of shape (2, points) with spin up first; the last one or
-two may be left out. `gradient` is d rho / dr, so |grad rho| is its absolute value. It returns the
-energy per volume at each point, or a tuple of that and its derivative by each of its arguments.
+It takes any of `rho`, `gradient`, `laplacian`, `tau` and `exact_exchange`, each of shape
+(2, points) with spin up first. `gradient` is d rho / dr, so |grad rho| is its absolute value. It
+returns the energy per volume at each point, or a tuple of that and its derivative by each argument.
 """
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ from xcviz.functionals.ingredients import (
 )
 
 SOURCE = "a Python function"
+INGREDIENTS = tuple(field.name for field in fields(Ingredients))
+_BY_POSITION = ("rho", "gradient", "tau")  # what arguments of any other name stand for
 _FAINTEST = 1e-14  # a density below this has no energy, as in LibXC
 # An empty spin is given this part of the other's density: its potential would be lost in rounding.
 _LEAST_SPIN = 1e-9
@@ -35,23 +37,36 @@ _OFFSETS = np.array([-2.0, -1.0, 1.0, 2.0])
 _WEIGHTS = np.array([1.0, -8.0, 8.0, -1.0]) / 12
 
 
-def _arguments(function: Callable[..., Any]) -> int:
-    """As many of the three as it requires."""
-    parameters = inspect.signature(function).parameters.values()
+def _arguments(function: Callable[..., Any]) -> dict[int | str, int]:
+    """For each position or keyword that it takes, the row of that ingredient."""
+    parameters = list(inspect.signature(function).parameters.values())
     if any(parameter.kind == parameter.VAR_POSITIONAL for parameter in parameters):
-        return 3
-    required = [
-        parameter.name
-        for parameter in parameters
-        if parameter.kind not in (parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD)
-        and (parameter.default is parameter.empty or parameter.name in ("gradient", "tau"))
-    ]
-    if not 1 <= len(required) <= 3:
+        return {place: INGREDIENTS.index(name) for place, name in enumerate(_BY_POSITION)}
+    names: dict[int | str, str] = {}
+    for place, parameter in enumerate(parameters):
+        is_required = parameter.default is parameter.empty
+        # A default such as exact_exchange=0.25 is a constant of the function's own.
+        is_wanted = is_required or parameter.default is None or parameter.name in _BY_POSITION
+        key = place if parameter.kind == parameter.POSITIONAL_ONLY else parameter.name
+        if parameter.name in INGREDIENTS and is_wanted:
+            names[key] = parameter.name
+        elif is_required and parameter.kind != parameter.VAR_KEYWORD:
+            names[key] = _BY_POSITION[place] if place < len(_BY_POSITION) else ""
+    if not names or "" in names.values() or len(set(names.values())) < len(names):
         raise ValueError(
-            "A functional of your own takes (rho, gradient, tau), each of shape (2, points), or "
-            f"the first one or two of them; this one takes {len(required)} arguments."
+            f"A functional of your own takes any of {', '.join(INGREDIENTS)}, each of shape "
+            f"(2, points); this one takes ({', '.join(one.name for one in parameters)})."
         )
-    return len(required)
+    return {key: INGREDIENTS.index(name) for key, name in names.items()}
+
+
+def _sizes(inputs: Array) -> Array:
+    """The scale of each ingredient. All but rho and tau can pass through zero."""
+    sizes = np.abs(inputs)
+    for name, power in (("gradient", 4 / 3), ("laplacian", 5 / 3), ("exact_exchange", 4 / 3)):
+        row = INGREDIENTS.index(name)
+        sizes[row] = np.maximum(sizes[row], inputs[0] ** power / 10)
+    return sizes
 
 
 @dataclass(frozen=True)
@@ -62,19 +77,35 @@ class PythonTerm:
     has_energy: bool = True
 
     @cached_property
+    def arguments(self) -> dict[int | str, int]:
+        return _arguments(self.function)
+
+    @cached_property
+    def _sample(self) -> Derivatives:
+        """It tells what the value depends on."""
+        return self.evaluate(sample_ingredients())
+
+    @property
     def rung(self) -> int:
-        """By what its value depends on."""
-        sample = self.evaluate(sample_ingredients())
-        return META_GGA if sample.by_tau.any() else GGA if sample.by_gradient.any() else LDA
+        if self._sample.by_tau.any() or self._sample.by_laplacian.any():
+            return META_GGA
+        return GGA if self._sample.by_gradient.any() else LDA
+
+    @property
+    def is_local_hybrid(self) -> bool:
+        return bool(self._sample.by_exact_exchange.any())
 
     def pieces(self) -> Sequence[tuple["PythonTerm", float]]:
         return [(self, 1.0)]
 
     def _call(self, inputs: Array) -> list[Array]:
         """The energy, and whatever derivatives the function supplies."""
+        given = dict(zip(self.arguments, inputs.copy(), strict=True))
+        keywords = {key: values for key, values in given.items() if isinstance(key, str)}
+        positional = [values for key, values in given.items() if key not in keywords]
         try:
             with np.errstate(all="ignore"):
-                returned = self.function(*inputs.copy())
+                returned = self.function(*positional, **keywords)
             is_tuple = isinstance(returned, tuple)
             outputs = [
                 np.asarray(value, dtype=float) for value in (returned if is_tuple else [returned])
@@ -94,11 +125,8 @@ class PythonTerm:
             )
         return outputs
 
-    def _differences(self, inputs: Array) -> Array:
+    def _differences(self, inputs: Array, steps: Array) -> Array:
         """All shifted points go to the function in one call."""
-        sizes = np.abs(inputs)
-        sizes[1:2] = np.maximum(sizes[1:2], inputs[0] ** (4 / 3) / 10)  # a gradient passes zero
-        steps = _STEP * sizes
         directions = np.eye(2 * len(inputs)).reshape(len(inputs), 2, -1)
         shifts = directions[:, :, :, None, None] * _OFFSETS[:, None] * steps[:, :, None, None, :]
         shifted = (inputs[:, :, None, None, :] + shifts).reshape(len(inputs), 2, -1)
@@ -107,18 +135,19 @@ class PythonTerm:
         return _WEIGHTS @ (energies - energies[:, :, :1]) / steps
 
     def evaluate(self, ingredients: Ingredients) -> Derivatives:
-        inputs = np.array([ingredients.rho, ingredients.gradient, ingredients.tau])
+        inputs = np.array(np.broadcast_arrays(*vars(ingredients).values()))
         total = inputs.sum(axis=1, keepdims=True)
         inputs = np.where(inputs[0] < _LEAST_SPIN * total[0], _LEAST_SPIN * total, inputs)
-        inputs[2] = np.maximum(inputs[2], _FAINTEST * inputs[0])
+        tau = INGREDIENTS.index("tau")
+        inputs[tau] = np.maximum(inputs[tau], _FAINTEST * inputs[0])
         present = total[0, 0] > _FAINTEST
-        given = inputs[: _arguments(self.function), :, present]
+        taken = np.ix_(list(self.arguments.values()), range(2), np.flatnonzero(present))
         energy = np.zeros(len(present))
         derivatives = np.zeros_like(inputs)
-        energy[present], *supplied = self._call(given)
-        derivatives[: len(given), :, present] = supplied or self._differences(given)
-        by_rho, by_gradient, by_tau = derivatives
-        return Derivatives(energy, by_rho, by_gradient, 0 * by_rho, by_tau)
+        energy[present], *supplied = self._call(inputs[taken])
+        steps = _STEP * _sizes(inputs)[taken]
+        derivatives[taken] = supplied or self._differences(inputs[taken], steps)
+        return Derivatives(energy, *derivatives)
 
 
 def from_function(function: Callable[..., Any]) -> Functional:

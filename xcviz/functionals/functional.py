@@ -41,12 +41,20 @@ class Functional:
         return any(term.rung == META_GGA for term, _ in self.terms)
 
     @property
+    def is_local_hybrid(self) -> bool:
+        return any(term.is_local_hybrid for term, _ in self.terms)
+
+    @property
+    def is_hybrid(self) -> bool:
+        return self.is_local_hybrid or bool(self.exact_exchange)
+
+    @property
     def needs_orbitals(self) -> bool:
-        return self.is_meta or bool(self.exact_exchange)
+        return self.is_meta or self.is_hybrid
 
     @property
     def rung(self) -> int:
-        return HYBRID if self.exact_exchange else max(term.rung for term, _ in self.terms)
+        return HYBRID if self.is_hybrid else max(term.rung for term, _ in self.terms)
 
     @property
     def has_energy(self) -> bool:
@@ -88,7 +96,7 @@ class Functional:
         return replace(self, terms=exchange), Functional(self.name, correlation, self.source)
 
     def evaluate(self, ingredients: Ingredients) -> Derivatives:
-        """The semilocal terms. One that overflows at a vanishing density is zero there."""
+        """The pointwise terms. One that overflows at a vanishing density is zero there."""
         is_vanishing = ingredients.rho.sum(axis=0) < _VANISHING_DENSITY
         total = {field.name: 0 * ingredients.rho for field in fields(Derivatives)}
         total["energy"] = 0 * ingredients.rho[0]

@@ -18,12 +18,16 @@ _EMPTY = 1e-100  # stands for a density of zero in a denominator
 
 @dataclass(frozen=True)
 class Ingredients:
-    """Each is [spin, r]: rho, d rho / dr, the Laplacian of rho, and tau."""
+    """Each is [spin, r]: rho, d rho / dr, the Laplacian of rho, tau, and e_x in the hole's gauge.
+
+    The last is worked out only for a local hybrid.
+    """
 
     rho: Array
     gradient: Array
     laplacian: Array
     tau: Array
+    exact_exchange: Array | float = 0.0
 
     @classmethod
     def of(
@@ -39,9 +43,8 @@ def sample_ingredients() -> Ingredients:
     """A few ordinary points, on which to try what a functional depends on."""
     rho = np.array([[0.003, 0.2, 1.1, 40.0], [0.002, 0.1, 1.1, 39.0]])
     gradient = -rho * np.array([1.5, 2.0, 5.0, 14.0])
-    return Ingredients(
-        rho, gradient, rho * np.array([1.0, -1.0, 3.0, -50.0]), gradient**2 / rho / 4
-    )
+    laplacian = rho * np.array([1.0, -1.0, 3.0, -50.0])
+    return Ingredients(rho, gradient, laplacian, gradient**2 / rho / 4, -(rho ** (4 / 3)))
 
 
 def halves(total: Array) -> Array:
@@ -70,6 +73,7 @@ class Derivatives:
     by_gradient: Array
     by_laplacian: Array
     by_tau: Array
+    by_exact_exchange: Array
 
     def flux(self, grid: Grid) -> Array:
         """What multiplies a change of d rho / dr, once the Laplacian's term is taken by parts."""
@@ -82,7 +86,10 @@ class Derivatives:
 
 
 class Term(Protocol):
-    """One semilocal piece of a functional. A model potential has no energy, only `by_rho`."""
+    """One pointwise piece of a functional. A model potential has no energy, only `by_rho`.
+
+    `rung` counts its semilocal ingredients alone.
+    """
 
     @property
     def name(self) -> str: ...
@@ -95,6 +102,9 @@ class Term(Protocol):
 
     @property
     def has_energy(self) -> bool: ...
+
+    @property
+    def is_local_hybrid(self) -> bool: ...
 
     def pieces(self) -> Sequence[tuple["Term", float]]:
         """The weighted terms that it is the sum of, or itself alone."""

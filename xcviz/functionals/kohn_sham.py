@@ -4,7 +4,7 @@ The densities are iterated, and with them the part of v_xc that comes from the O
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,11 @@ import xarray as xr
 
 from xcviz.base.arrays import CPU, Array
 from xcviz.base.elements import symbol
+from xcviz.base.lazy import cached_property
 from xcviz.base.mixing import Mixer
 from xcviz.base.variables import labelled
 from xcviz.functionals.functional import Functional
+from xcviz.functionals.generalised import GENERALISED_NOTE, minimum
 from xcviz.functionals.ingredients import Derivatives, Ingredients
 from xcviz.functionals.on_orbitals import above_noise, orbital_fields, orbital_part, to_ingredients
 from xcviz.inversion.exchange import Filling
@@ -32,7 +34,7 @@ _MIXING = 0.4
 # Electrons moved by one iteration, per electron. The OEP's own noise is above the first.
 _TOLERANCE = 1e-8
 _OEP_TOLERANCE = 1e-6
-_RHO, _GRADIENT, _TAU, _OEP = range(4)  # the rows of a state, which is [spin, row, r]
+_RHO, _GRADIENT, _TAU, _EXCHANGE, _OEP = range(5)  # the rows of a state, which is [spin, row, r]
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,12 @@ def shells_in_weak_form(
 
 class _Atom:
     def __init__(
-        self, grid: Grid, configuration: Configuration, functional: Functional, by_spin: bool
+        self,
+        grid: Grid,
+        configuration: Configuration,
+        functional: Functional,
+        by_spin: bool,
+        averaged: bool,
     ) -> None:
         self.grid = grid
         self.configuration = configuration
@@ -77,12 +84,18 @@ class _Atom:
         sets = spin_configurations(configuration) if by_spin else [configuration]
         self.sets = [occupations for occupations in sets if occupations]
         self.elements = orbital_elements(grid, grid.panels)
+        self.averaged = averaged
+
+    @cached_property
+    def filling(self) -> Filling:
+        filling = Filling.ending_at(self.configuration, _last_filled(self.configuration))
+        return replace(filling, averaged=self.averaged)
 
     def _fields(self, occupations: Configuration, values: Array, slopes: Array) -> Array:
         barriers = np.array([shell.barrier for shell in occupations])
         counts = np.array(list(occupations.values()))
         fields = orbital_fields(self.grid, barriers, counts, values, slopes)
-        return np.vstack([fields, 0 * self.grid.r])
+        return np.vstack([fields, 0 * fields[:2]])
 
     def in_weak_form(self, local: Array, flux: Array, bases: Bases | None) -> _Iteration:
         states = []
@@ -117,11 +130,8 @@ class _Atom:
             )
             for held, screening in zip(self.sets, screenings, strict=True)
         ]
-        filling = Filling.ending_at(self.configuration, _last_filled(self.configuration))
-        part = orbital_part(self.functional, sets, filling, self.by_spin)
-        pairs = zip(self.sets, sets, strict=True)
-        states = np.array([self._fields(held, own.values[0], own.slopes[0]) for held, own in pairs])
-        states[:, _OEP] = part.potentials
+        part = orbital_part(self.functional, sets, self.filling, self.by_spin)
+        states = np.concatenate([part.fields, part.potentials[:, None]], axis=1)
         return _Iteration(states, [own.levels[0] for own in sets], part.exchange_density)
 
     def iterate(self, state: Array, bases: Bases | None) -> _Iteration:
@@ -163,9 +173,26 @@ class _Atom:
             if moved < (_OEP_TOLERANCE if uses_oep else _TOLERANCE) * electrons:
                 return result
             state = mixer.mix(state + _MIXING * change, (errors * np.sqrt(grid.weight)).ravel())
-        raise RuntimeError(
-            f"The {self.functional.name} Kohn-Sham equations of {symbol(grid.charge)} with "
-            f"{electrons:g} electrons did not converge; the ion may not be bound."
+        raise self.failure()
+
+    def minimise(self) -> _Iteration:
+        """A functional of orbitals then has no local potential."""
+        grid = self.grid
+        electrons = sum(self.configuration.values())
+        screening = thomas_fermi_screening(grid, min(electrons, grid.charge))
+        filling = self.filling if self.functional.is_hybrid else None
+        least = minimum(grid, self.sets, self.functional, filling, self.by_spin, screening)
+        if least is None or np.concatenate(least.levels).max() >= 0:
+            raise self.failure()
+        potentials = least.fields[:, :1] * (np.nan if self.functional.needs_orbitals else 0.0)
+        state = np.concatenate([least.fields, potentials], axis=1)
+        return _Iteration(state, least.levels, least.exchange_density)
+
+    def failure(self) -> RuntimeError:
+        return RuntimeError(
+            f"The {self.functional.name} Kohn-Sham equations of {symbol(self.grid.charge)} with "
+            f"{sum(self.configuration.values()):g} electrons did not converge; the ion may not be "
+            "bound."
         )
 
 
@@ -188,13 +215,20 @@ def solve_atom(
     functional: Functional,
     bases: Bases | None = None,
     by_spin: bool = False,
+    averaged: bool = False,
+    minimising: bool = False,
 ) -> xr.Dataset:
-    """In the finite elements, or for an LDA or GGA in `bases`. Raises RuntimeError if it fails."""
+    """In the finite elements, or for an LDA or GGA in `bases`. Raises RuntimeError if it fails.
+
+    `averaged` is as in `Filling`. With `minimising` the energy is minimised over the orbitals, and
+    no potential is iterated.
+    """
     up, down = spin_configurations(configuration)
     is_polarised = by_spin and up != down
-    atom = _Atom(grid, configuration, functional, is_polarised)
+    atom = _Atom(grid, configuration, functional, is_polarised, averaged)
     with np.errstate(all="ignore"):
-        result = atom.converge(bases)
+        result = atom.minimise() if minimising else atom.converge(bases)
+    is_generalised = minimising and functional.needs_orbitals
     state = result.state
     rho = state[:, _RHO].sum(axis=0)
     v_hartree = grid.hartree(rho)
@@ -241,7 +275,20 @@ def solve_atom(
         element=symbol(grid.charge),
         functional=functional.name,
         components=functional.components,
-        note=functional.note,
+        generalised=int(is_generalised),
+        note=f"{functional.name} {GENERALISED_NOTE}" if is_generalised else functional.note,
         warnings=functional.breakdown(atom.ingredients(state), grid.weight),
         long_range_exchange=functional.exact_exchange.long_range,
     )
+
+
+def solve_somehow(
+    grid: Grid, configuration: Configuration, functional: Functional, by_spin: bool
+) -> xr.Dataset:
+    """With a local potential if that converges, and else by minimising the energy."""
+    try:
+        return solve_atom(grid, configuration, functional, by_spin=by_spin)
+    except (RuntimeError, np.linalg.LinAlgError):
+        if not functional.has_energy:
+            raise
+    return solve_atom(grid, configuration, functional, by_spin=by_spin, minimising=True)

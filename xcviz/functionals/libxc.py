@@ -99,6 +99,7 @@ class LibxcTerm:
 
     number: int
     backend: str = field(default_factory=default_backend)
+    is_local_hybrid = False
 
     @property
     def description(self) -> Description:
@@ -173,4 +174,5 @@ class LibxcTerm:
             ),
             by_laplacian=derivative("lapl"),
             by_tau=derivative("tau"),
+            by_exact_exchange=0 * ingredients.rho,
         )

@@ -12,7 +12,7 @@ import numpy as np
 from xcviz.base.arrays import Array
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Derivatives, Ingredients, halves
-from xcviz.inversion.exchange import Filling, exact_exchange
+from xcviz.inversion.exchange import Filling, exact_exchange, exchange_densities
 from xcviz.inversion.oep import Orbitals
 from xcviz.radial.grid import Grid
 
@@ -33,21 +33,27 @@ def orbital_fields(
     return occupation @ np.array([values**2, 2 * values * radial_slopes, tau]) / grid.area
 
 
+def both_spins(fields: Array, by_spin: bool) -> Array:
+    """[spin, ...] from those of each spin that has electrons, or of the set that both share."""
+    return np.array([*fields, 0 * fields[0]][:2]) if by_spin else halves(fields[0])
+
+
 def to_ingredients(grid: Grid, fields: Array, by_spin: bool) -> Ingredients:
-    """From `orbital_fields` of each spin that has electrons, or of the set that both share."""
-    if by_spin:
-        rho, gradient, tau = np.pad(fields, ((0, 2 - len(fields)), (0, 0), (0, 0))).swapaxes(0, 1)
-    else:
-        rho, gradient, tau = map(halves, fields[0])
+    """From each set's `orbital_fields`, with e_x as a fourth row."""
+    rho, gradient, tau, exchange = both_spins(fields, by_spin).swapaxes(0, 1)
     laplacian = grid.derivative(gradient) + 2 * gradient / grid.r
-    return Ingredients(np.abs(rho), gradient, laplacian, np.abs(tau))
+    return Ingredients(np.abs(rho), gradient, laplacian, np.abs(tau), exchange)
 
 
 @dataclass(frozen=True)
 class OrbitalPart:
-    """One potential for each set of orbitals, and the energy density of exact exchange."""
+    """For each set of orbitals, its potential and the rows that `to_ingredients` takes.
+
+    `exchange_density` is the energy density of a fixed share of exact exchange.
+    """
 
     potentials: Array
+    fields: Array
     exchange_density: Array | float
 
 
@@ -72,24 +78,38 @@ def _meta_potential(orbitals: Orbitals, derivatives: Derivatives, spin: int) -> 
     return orbitals.with_level(potential, highest, mean)[0]
 
 
+def _fields(
+    functional: Functional, sets: Sequence[Orbitals], filling: Filling, by_spin: bool
+) -> Array:
+    grid = sets[0].elements.grid
+    fields = np.zeros((len(sets), 4, len(grid.r)))
+    for own, held in zip(fields, sets, strict=True):
+        own[:3] = orbital_fields(
+            grid, _barriers(held), held.occupation[0], held.values[0], held.slopes[0]
+        )
+    if functional.is_local_hybrid:
+        shells = [dict(zip(held.shells, held.occupation[0], strict=True)) for held in sets]
+        values = np.concatenate([held.values[0] for held in sets])
+        fields[:, 3] = exchange_densities(grid, shells, values, filling, by_spin)
+    return fields
+
+
 def orbital_part(
     functional: Functional, sets: Sequence[Orbitals], filling: Filling, by_spin: bool
 ) -> OrbitalPart:
     """`sets` is as for `exact_exchange`, each a batch of one."""
     grid = sets[0].elements.grid
+    fields = _fields(functional, sets, filling, by_spin)
     potentials = np.zeros((len(sets), len(grid.r)))
+    if functional.is_meta or functional.is_local_hybrid:
+        derivatives = functional.evaluate(to_ingredients(grid, fields, by_spin))
     if functional.is_meta:
-        fields = [
-            orbital_fields(
-                grid, _barriers(held), held.occupation[0], held.values[0], held.slopes[0]
-            )
-            for held in sets
-        ]
-        derivatives = functional.evaluate(to_ingredients(grid, np.array(fields), by_spin))
         potentials += [_meta_potential(held, derivatives, spin) for spin, held in enumerate(sets)]
+    if functional.is_local_hybrid:
+        local = exact_exchange(sets, filling, by_spin, local_share=derivatives.by_exact_exchange)
+        potentials += np.concatenate(local.potentials)
     if not (share := functional.exact_exchange):
-        return OrbitalPart(potentials, 0.0)
+        return OrbitalPart(potentials, fields, 0.0)
     exchange = exact_exchange(sets, filling, by_spin, share.kernel, share.long_range)
-    return OrbitalPart(
-        potentials + np.concatenate(exchange.potentials), np.sum(exchange.densities, axis=0)[0]
-    )
+    potentials += np.concatenate(exchange.potentials)
+    return OrbitalPart(potentials, fields, np.sum(exchange.densities, axis=0)[0])

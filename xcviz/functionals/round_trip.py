@@ -25,6 +25,10 @@ def _tail_charge(atom: xr.Dataset) -> float:
 
 def round_trip(atom: xr.Dataset, lam: float, device: Device) -> xr.Dataset:
     """From the result of `kohn_sham`."""
+    if atom.generalised:
+        raise ValueError(
+            f"{atom.functional} has no local potential here to set the inversion against."
+        )
     grid = atomic_grid(nuclear_charge(atom.element))
     configuration = dict(
         zip(map(Shell.parse, atom.shell.values), atom.occupation.values.tolist(), strict=True)

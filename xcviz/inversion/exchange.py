@@ -177,6 +177,23 @@ class Fock:
         return (weights * densities).sum(axis=1) @ self.grid.weight
 
 
+def exchange_densities(
+    grid: Grid,
+    sets: Sequence[Mapping[Shell, float]],
+    values: Array,
+    filling: Filling,
+    by_spin: bool,
+    kernel: Kernel = coulomb_kernel,
+) -> Array:
+    """e_x of each set of shells as [set, r], with no potential. `values` is P as [label, r]."""
+    labels = tuple((spin, shell) for spin, held in enumerate(sets) for shell in held)
+    occupation = np.array([[sets[spin][shell] for spin, shell in labels]])
+    fock = Fock(grid, labels, occupation, filling, by_spin, kernel)
+    gradient = fock.gradient(fock.tables, values[None], fock.fields(values[None]))
+    owners = np.equal.outer(range(len(sets)), [spin for spin, _ in labels])
+    return np.asarray(owners @ fock.densities(values, gradient[0]))
+
+
 def _removal_means(
     sets: Sequence[Orbitals], fock: Fock, values: Array, fields: list[Array], along_path: Array
 ) -> Array:
@@ -202,13 +219,13 @@ def exact_exchange(
     kernel: Kernel = coulomb_kernel,
     far_strength: float = 1.0,
     exact_levels: bool = False,
-    local_share: Callable[[list[Array]], Array] | None = None,
+    local_share: Array | None = None,
 ) -> Exchange:
     """`sets` holds the orbitals of each spin that has electrons, or the one set that both share.
 
     Far away, the interaction of `kernel` is `far_strength` / r12. `exact_levels` asks for the
-    constants that go with the exact v_xc. `local_share` takes each set's e_x to its g(r), and the
-    potentials are then those of the integral of g e_x.
+    constants that go with the exact v_xc. `local_share` is a g(r) for each set, and the potentials
+    are then those of the integral of g e_x.
     """
     grid = sets[0].elements.grid
     labels = tuple((spin, shell) for spin, held in enumerate(sets) for shell in held.shells)
@@ -221,14 +238,15 @@ def exact_exchange(
     by_label = fock.densities(values, gradient)
     densities = [by_label[:, owners == spin].sum(axis=1) for spin in range(len(sets))]
     weights = np.ones((len(labels), 1))
-    if local_share:
-        weights = local_share(densities)[owners]
+    mean_weights = np.ones_like(occupation)
+    if local_share is not None:
+        weights = local_share[owners]
         gradient = fock.weighted_gradient(values, gradient, weights)
+        mean_weights = (weights * values**2) @ grid.dr
     along_path = fock.along_path(values, fields, weights)
 
     result = Exchange(by_label.sum(axis=1) @ grid.weight, densities, [], [], [])
     own_means = (gradient * values) @ grid.dr / occupation
-    mean_weights = (weights * values**2) @ grid.dr if local_share else np.ones_like(occupation)
     resting_means = own_means
     if exact_levels and len(sets) > 1:
         resting_means = _removal_means(sets, fock, values, fields, along_path)

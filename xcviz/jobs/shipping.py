@@ -1,16 +1,14 @@
-"""What the shipped layer of the cache holds: what the views need of every atom or functional."""
+"""What the shipped layer of the cache holds: what the views need of every atom."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from tqdm import tqdm
 
-from xcviz.atlas import benchmark, library, references
+from xcviz.atlas import library, references
 from xcviz.atlas.summaries import Summary
-from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.methods import FINITE_ELEMENT, METHODS, Extras
 from xcviz.storage import cache, shipped_cache
 
@@ -30,11 +28,6 @@ def contents() -> Iterator[tuple[dict[str, Any], Callable[[], xr.Dataset]]]:
     """Each entry's key, and the function that computes it."""
     for summary in _summaries():
         yield summary.cache_key, summary.compute
-    for functional in map(find_functional, benchmark.WELL_KNOWN):
-        for ion in benchmark.RANKED_ATOMS:
-            key = benchmark.cache_key(functional, ion)
-            assert key is not None
-            yield key, partial(benchmark.errors_of, functional, ion)
 
 
 def write_layer(path: Path) -> int:

@@ -22,6 +22,8 @@ from xcviz.storage import netcdf, shipped_cache
 
 _ENTRY = re.compile(r"xcviz-[0-9a-f]{32}\.nc")
 _ABANDONED = re.compile(r"\.[0-9a-f]{32}\.part")
+_EVICTIONS_A_FILLING = 1000  # so the cache outgrows its limit by about a thousandth
+_SMALLEST_FILE = 4096  # bytes on a disk
 _unwritable: set[Path] = set()
 
 
@@ -83,7 +85,10 @@ def load(key: Mapping[str, Any]) -> xr.Dataset | None:
 def write(key: Mapping[str, Any], dataset: xr.Dataset) -> None:
     name = digest(key)
     netcdf.write(dataset.assign_attrs(cache_seal=_seal(name, dataset)), _path(name))
-    _evict(folder())
+    # A look at every entry takes longer than a small write, so small ones do it only now and then.
+    chance = _EVICTIONS_A_FILLING * max(dataset.nbytes, _SMALLEST_FILE) / max(_limit(), 1)
+    if int(name, 16) < chance * 16 ** len(name):
+        _evict(folder())
 
 
 def store(key: Mapping[str, Any], dataset: xr.Dataset) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 import panel as pn
 
 from xcviz.atlas import library
-from xcviz.atlas.benchmark import WELL_KNOWN
 from xcviz.atlas.references import available
 from xcviz.base.elements import symbol
 from xcviz.figures.catalog import VIEWS
 from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.links import parse_setting
 from xcviz.figures.selection import Selection
+from xcviz.functionals.catalogue import WELL_KNOWN
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
 from xcviz.ui.controls import Bindings, number, row, snap, widget
 from xcviz.ui.inputs import CHIPS, Slider, choices, decade_slider, switch, tick_marks

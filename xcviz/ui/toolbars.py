@@ -10,6 +10,8 @@ from xcviz.atlas.step import last_step
 from xcviz.base.elements import symbol
 from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.selection import Selection
+from xcviz.functionals.ingredients import RUNG_NAMES
+from xcviz.functionals.names import LONGEST_NAME
 from xcviz.ui.components import block, text
 from xcviz.ui.controls import Bindings, widget, wrapping
 from xcviz.ui.inputs import CHIPS, choices, decade_slider
@@ -59,12 +61,30 @@ def _energy_density(bindings: Bindings) -> pn.Row:
     clear = widget("Button", "Clear the lasso", width=130)
     clear.on_click(lambda _: bindings.state.update(marked=()))
     bindings.follow(clear, lambda now: {"disabled": not now.marked})
-    return wrapping(_overlay(bindings), clear)
+    gauges = {"Aufbau gauge": "aufbau", "Gauge of the hole": "hole"}
+    return wrapping(choices(bindings, "Gauge", "gauge", gauges, **CHIPS), _overlay(bindings), clear)
+
+
+def _ranking(bindings: Bindings) -> pn.Row:
+    lists = {"Well known": "well-known", "All": "all"}
+    rungs = {"Any rung": "any"} | {name: name for name in RUNG_NAMES.values()}
+    ions = {"Five atoms": "atoms", "Spherical ions": "spherical", "Medvedev's ions": "medvedev"}
+    box = widget(
+        "TextInput", placeholder="Search all functionals", width=170, max_length=LONGEST_NAME
+    )
+    return wrapping(
+        choices(bindings, "Functionals to list", "ranked", lists, **CHIPS),
+        bindings.setting(box, "search"),
+        choices(bindings, "Rung", "rung", rungs, **CHIPS),
+        choices(bindings, "Ions", "ions", ions, **CHIPS),
+    )
 
 
 # By view: what builds its toolbar, and the height in pixels that is kept for it meanwhile.
 TOOLBARS: dict[str, tuple[Callable[[Bindings], pn.Row], int]] = {
     "potential": (_potential, 34),
     "step": (_step, 58),
+    "parts": (_step, 58),
     "energy-density": (_energy_density, 36),
+    "functionals": (_ranking, 38),
 }

@@ -41,7 +41,7 @@ def _prepared(card: Card, selection: Selection) -> tuple[Picture, Any]:
 def _spanned(spans: str, selection: Selection) -> dict[Any, str]:
     """A figure's atoms or functionals with their names, the chosen one first."""
     if spans == "functionals":
-        return {functional: str(functional) for functional in ranking.candidates(selection)}
+        return {functional: str(functional) for functional in ranking.not_shipped(selection)}
     charges = sorted(library.charges(selection.basis), key=lambda z: z != selection.charge)
     return {charge: symbol(charge) for charge in charges}
 

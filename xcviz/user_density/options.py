@@ -51,6 +51,12 @@ class Options:
                 raise OptionError(
                     f"The {name} must be a positive number {limits}, not {value!r}.", field
                 )
+        if self.functional and self.functional.is_local_hybrid:
+            raise OptionError(
+                "A local hybrid cannot stand for the source of a density. Give its tail charge.",
+                "functional",
+                "tail_charge",
+            )
         tail = self.tail_charge
         if tail is not None and not (is_number(tail) and 0 <= tail <= 1):
             raise OptionError(

@@ -13,6 +13,7 @@ from xcviz.drawing.text import signed, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import OVERLAID, Figure, Row, View
 from xcviz.figures.selection import Selection
+from xcviz.figures.views import gauges
 from xcviz.radial.grid import atomic_grid
 from xcviz.radial.shells import ground_configuration
 
@@ -75,7 +76,9 @@ def energy_density(selection: Selection) -> Chart:
         magnitude = _kept(exact, np.abs(functional.e_xc.values))
         series.append(Series(functional.functional, exact.r.values, magnitude, INK, width=1.2))
         caption += f", and the functional's to {signed(float(functional.E_xc), '.5f')} Ha"
-    title = "Energy density of " + common.species(*atoms) + ", spin-polarised" * selection.spin
+    title = "Energy density of " + common.species(*atoms)
+    title += ", spin-polarised" * selection.is_polarised_gauge
+    title += ", in the gauge of the hole" * (selection.gauge == "hole")
     return replace(chart, title=title, series=series, caption=caption + ".")
 
 
@@ -89,7 +92,7 @@ def _shell_colour(charge: int, electron: int) -> str:
 
 
 def intervals(selection: Selection) -> Chart:
-    result = sources.energy_density(selection)
+    result = sources.energy_density(replace(selection, gauge="aufbau"))
     r = result.r.values
     area = 4 * np.pi * r**2
     series = []
@@ -103,7 +106,7 @@ def intervals(selection: Selection) -> Chart:
         common.radius(selection.charge, selection.log),
         Axis("4pi_r2_e_xc", typeset(r"$4\pi r^2 e_\mathrm{xc}$"), energy=1, length=-1),
         series,
-        "What each electron adds as it enters. Each shell has its own hue.",
+        "What each electron adds as it enters, in the aufbau gauge. Each shell has its own hue.",
         provenance=common.provenance(result),
     )
 
@@ -136,7 +139,8 @@ def _map(
 
 def exact_map(selection: Selection) -> Chart:
     title = "Map of the exact energy density"
-    return _map(selection, title, "CI, along the aufbau path.", sources.energy_density)
+    gauge = "in the gauge of the hole" if selection.gauge == "hole" else "along the aufbau path"
+    return _map(selection, title, f"CI, {gauge}.", sources.energy_density)
 
 
 def functional_map(selection: Selection) -> Chart:
@@ -257,7 +261,7 @@ def scaled_intervals(selection: Selection) -> Chart:
     return replace(chart, title=title, y=y, series=series, caption=caption)
 
 
-_DEPENDS = (*OVERLAID, "spin")
+_DEPENDS = (*OVERLAID, "spin", "gauge")
 
 
 def _lassoed(name: str, make: Callable[[Selection], Chart]) -> Figure:
@@ -268,10 +272,10 @@ VIEW = View(
     "energy-density",
     "Energy density",
     typeset(
-        r"$e_\mathrm{xc}$ sums $v_\mathrm{xc}$ over the path that adds electrons one by one. "
-        r"Any function that integrates to zero can be added to an energy density, so ours "
-        r"and a functional's need agree only in their integrals. Draw a lasso in a plot of "
-        r"points to mark the same points in all."
+        r"$e_\mathrm{xc}$ sums $v_\mathrm{xc}$ over the path that adds electrons one by one, "
+        r"or else comes from the hole around each electron. Any function that integrates to "
+        r"zero can be added to it, so these gauges and a functional's need agree only in their "
+        r"integrals. Draw a lasso in a plot of points to mark the same points in all."
     ),
     [
         Row(
@@ -279,6 +283,7 @@ VIEW = View(
             _lassoed("log-density", log_density),
             height=330,
         ),
+        gauges.ROW,
         Row(
             _lassoed("map-exact", exact_map), _lassoed("map-functional", functional_map), height=330
         ),

@@ -1,5 +1,7 @@
-"""The Functionals view: well-known functionals and the user's own, ranked by their errors."""
+"""The Functionals view: LibXC's functionals and the user's own, ranked by their errors."""
 
+import re
+from collections.abc import Container
 from dataclasses import replace
 from itertools import compress, product
 from typing import Literal
@@ -7,7 +9,9 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xcviz.atlas import benchmark
+from xcviz.atlas import ranking as ranking_file
+from xcviz.atlas.benchmark import ION_SETS, IonKey
+from xcviz.atlas.scores import ERRORS, MEDVEDEV_MEDIANS
 from xcviz.base.arrays import Array
 from xcviz.drawing.chart import Axis, Chart, Column, Series, Table
 from xcviz.drawing.names import place_names
@@ -15,12 +19,15 @@ from xcviz.drawing.text import Label, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import Figure, Row, View
 from xcviz.figures.selection import Selection
+from xcviz.functionals.catalogue import WELL_KNOWN
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import RUNG_NAMES
+from xcviz.functionals.kinds import find_functional
 
 _RUNG_COLOURS = (common.OCHRE, "#1B7FC4", "#009E73", common.VERMILION)
 _ALIGNMENTS: tuple[Literal["left", "right"], ...] = ("left", "right")
 _FEW_DECADES = 100  # over a smaller ratio than this, powers of ten are too few to read by
+_MOST_NAMES = 40  # in a fuller map, only the well-known ones and the user's are named
 _SYMBOLS: dict[str, Label] = {
     "E_xc_error": typeset(r"$E_\mathrm{xc}$"),
     "E_x_error": typeset(r"$E_\mathrm{x}$"),
@@ -32,54 +39,121 @@ _SYMBOLS: dict[str, Label] = {
     "potential_shape": "potential's shape",
     "homo_error": "highest level",
     "half_electron_error": "half an electron",
+    "fractional_spin_error": "equal spins",
+    "medvedev_rho": typeset(r"score of $\rho$"),
+    "medvedev_gradient": typeset(r"score of $\nabla\rho$"),
+    "medvedev_laplacian": typeset(r"score of $\nabla^2\rho$"),
 }
 
 
 def _axis(name: str) -> Axis:
-    return Axis(name, _SYMBOLS[name], energy=int(name != "rho_error"))
+    return Axis(name, _SYMBOLS[name], energy=int(name not in ("rho_error", *MEDVEDEV_MEDIANS)))
 
 
-def _means(errors: xr.Dataset) -> xr.Dataset:
-    """A mean over fewer ions than the others' would flatter, so one missing figure leaves none."""
-    return abs(errors[list(benchmark.ERRORS)]).mean("ion", skipna=False)
+def _means(errors: xr.Dataset) -> dict[str, Array]:
+    """A mean over fewer ions than the others' would flatter, so one missing figure leaves none.
+
+    Medvedev and co-workers rank by the largest score.
+    """
+    sizes = {name: np.abs(errors[name].values) for name in ERRORS}
+    return {
+        name: size.max(axis=1) if name in MEDVEDEV_MEDIANS else size.mean(axis=1)
+        for name, size in sizes.items()
+    }
 
 
 def _facts(errors: xr.Dataset) -> dict[str, str]:
     return dict(errors.attrs) | {"ions": " ".join(errors.ion.values)}
 
 
+def places_note(errors: xr.Dataset) -> str:
+    if not errors.ranked_functionals:
+        return ""
+    is_partial = len(errors.ranked_ions.split()) < errors.sizes["ion"]
+    return (
+        f"A place is by the error of E_xc, among {errors.ranked_functionals} functionals of LibXC "
+        f"{errors.ranked_libxc}{f', over {errors.ranked_ions}' * is_partial}."
+    )
+
+
 def ranking_table(errors: xr.Dataset, rank_by: str = "E_xc_error") -> Table:
-    ranked = errors.isel(functional=np.argsort(_means(errors)[rank_by].values, kind="stable"))
-    means = _means(ranked)
+    ranked = errors.isel(functional=np.argsort(_means(errors)[rank_by], kind="stable"))
+    names = ranked.functional.values
     columns = [
-        Column(Axis("functional", "Functional"), ranked.functional.values.tolist()),
+        Column(Axis("functional", "Functional"), names.tolist()),
         Column(Axis("rung", "Rung"), [RUNG_NAMES[rung] for rung in ranked.rung.values]),
         *(
-            Column(_axis(name), means[name].values.tolist(), ".4f", shaded=True)
-            for name in benchmark.ERRORS
+            Column(_axis(name), means.tolist(), ".2f" if name in MEDVEDEV_MEDIANS else ".4f", True)
+            for name, means in _means(ranked).items()
         ),
+        Column(Axis("generalised", "GKS"), ranked.generalised.values.sum(axis=1).tolist(), ".0f"),
     ]
+    if errors.ranked_functionals:
+        columns.insert(
+            2, Column(Axis("place", "Place"), ranked.place_by_energy.values.tolist(), ".0f")
+        )
     caption = (
-        f"Mean absolute errors over {', '.join(errors.ion.values)}; the density's is per electron. "
-        "In each column, a stronger shade is a larger error."
+        f"Mean absolute errors over {', '.join(errors.ion.values)}; the density's is per electron, "
+        "and Medvedev's scores are the largest. In each column, a stronger shade is a larger "
+        "error. GKS counts the ions that needed the generalised Kohn–Sham equations. "
+        + places_note(errors)
     )
-    if failed := ranked.functional.values[~ranked.converged.all("ion").values].tolist():
+    if failed := names[~ranked.converged.values.all(axis=1)].tolist():
         caption += f" Not converged for every ion: {', '.join(failed)}."
     return Table("Errors of functionals", columns, caption, provenance=_facts(errors))
 
 
-def candidates(selection: Selection) -> list[str | Functional]:
-    """The user's own first, then the well-known ones that these do not already name."""
-    by_name = {str(name).upper(): name for name in (*selection.functionals, *benchmark.WELL_KNOWN)}
-    return list(by_name.values())
+def _ions(selection: Selection) -> tuple[IonKey, ...]:
+    return tuple(ION_SETS[selection.ions]())
+
+
+def _shipped(selection: Selection) -> xr.Dataset | None:
+    table = ranking_file.shipped(_ions(selection))
+    return table if table and table.sizes["ion"] == len(_ions(selection)) else None
+
+
+def _row(table: xr.Dataset | None, given: str | Functional) -> int | None:
+    """Where the table has this functional, under any name."""
+    if table is None or not isinstance(given, str):
+        return None
+    rows = np.flatnonzero(table.components.values == find_functional(given).components)
+    return int(rows[0]) if rows.size else None
+
+
+def not_shipped(selection: Selection) -> list[str | Functional]:
+    """What has to be computed: the user's own, and without a table the well-known ones too."""
+    table = _shipped(selection)
+    given = (*selection.functionals, *(() if table else WELL_KNOWN))
+    by_name = {str(name).upper(): name for name in given}
+    return [name for name in by_name.values() if _row(table, name) is None]
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[-_ ]", "", name).upper()
+
+
+def _listed(table: xr.Dataset, selection: Selection) -> xr.Dataset:
+    """A search looks through all names and components. The user's own are always listed."""
+    names = table.functional.values.tolist()
+    is_listed = np.isin(names, WELL_KNOWN) | (selection.ranked == "all")
+    if sought := _plain(selection.search):
+        texts = zip(names, table.components.values, strict=True)
+        is_listed = np.array([sought in _plain(f"{name},{terms}") for name, terms in texts])
+    if selection.rung != "any":
+        is_listed &= [RUNG_NAMES[rung] == selection.rung for rung in table.rung.values]
+    for given in selection.functionals:
+        if (row := _row(table, given)) is not None:
+            is_listed[row] = True
+            names[row] = str(given)
+    return table.assign_coords(functional=names).isel(functional=is_listed)
 
 
 def _errors(selection: Selection) -> xr.Dataset:
-    results = [
-        sources.errors(name, benchmark.RANKED_ATOMS)
-        for name in selection.only or candidates(selection)
-    ]
-    return xr.concat(results, "functional", data_vars="minimal")
+    table = _shipped(selection)
+    results = [_listed(table, selection)] if table else []
+    for name in selection.only or not_shipped(selection):
+        results.append(sources.errors(name, _ions(selection)).drop_vars(ranking_file.PLACES))
+    return ranking_file.with_places(xr.concat(results, "functional", data_vars="minimal"))
 
 
 def ranking(selection: Selection) -> Table:
@@ -93,16 +167,21 @@ def _ticks(errors: Array) -> tuple[tuple[float, str], ...]:
     return tuple((float(place), f"{place:g}") for place in places)
 
 
-def _name_series(chart: Chart, names: list[str]) -> list[Series]:
-    """The name of each point of a chart whose axes are both logarithmic, in the point's colour."""
+def _name_series(chart: Chart, named: Container[str]) -> list[Series]:
+    """Names for points of a chart whose axes are both logarithmic, each in its point's colour."""
     logarithms = np.log(chart.limits)
     start = logarithms[:, :1]
     length = np.diff(logarithms)
-    points = np.hstack([(series.x, series.y) for series in chart.series])
+    names = [name for series in chart.series for name in series.texts]
+    is_named = np.array([name in named for name in names])
+    if not is_named.any():
+        return []
+    names = list(compress(names, is_named))
+    points = np.hstack([(series.x, series.y) for series in chart.series])[:, is_named]
     across, up = (np.log(points) - start) / length
     *anchors, ends_there = place_names(across, up, names)
     x, y = np.exp(start + length * anchors)
-    colours = np.concatenate([[series.colour] * len(series.x) for series in chart.series])
+    colours = np.concatenate([[series.colour] * len(series.x) for series in chart.series])[is_named]
     texts = []
     for series, align in product(chart.series, _ALIGNMENTS):
         own = (colours == series.colour) & (ends_there == (align == "right"))
@@ -115,15 +194,16 @@ def _name_series(chart: Chart, names: list[str]) -> list[Series]:
 def ranking_map(selection: Selection) -> Chart:
     errors = _errors(selection)
     means = _means(errors)
-    x = means.rho_error.values
-    y = means.E_xc_error.values
+    x = means["rho_error"]
+    y = means["E_xc_error"]
     series = []
-    names = []
+    names = errors.functional.values
+    is_crowded = len(names) > _MOST_NAMES
     for (rung, label), colour in zip(RUNG_NAMES.items(), _RUNG_COLOURS, strict=True):
         shown = (errors.rung.values == rung) & np.isfinite(x * y)
         if shown.any():
-            series.append(Series(label, x[shown], y[shown], colour, "points", width=2.6))
-            names += errors.functional.values[shown].tolist()
+            points = Series(label, x[shown], y[shown], colour, "points", texts=tuple(names[shown]))
+            series.append(replace(points, width=1.6 if is_crowded else 2.6))
     if not series:
         raise ValueError("No functional with both an energy and a density has been ranked yet.")
     y_label = "error of " + _SYMBOLS["E_xc_error"]
@@ -135,18 +215,20 @@ def ranking_map(selection: Selection) -> Chart:
         "The lower left is best.",
         provenance=_facts(errors),
     )
-    texts = [replace(text, essential=False) for text in _name_series(chart, names)]
+    named = {*WELL_KNOWN, *map(str, selection.functionals)} if is_crowded else set(names)
+    texts = [replace(text, essential=False) for text in _name_series(chart, named)]
     return replace(chart, series=[*series, *texts])
 
 
-_RANKED = ("functional", "other_functionals")
+_RANKED = ("functional", "other_functionals", "ranked", "rung", "ions", "search")
 
 VIEW = View(
     "functionals",
     "Functionals",
     "Each functional against the exact energies, densities and potentials. Add your own in the "
     "sidebar. A hybrid or meta-GGA is judged by its optimised effective potential, which is "
-    "local; most codes use a generalised Kohn–Sham operator instead.",
+    "local. Where that does not converge, it gets a generalised Kohn–Sham operator, as in "
+    "most codes.",
     [
         Row(
             Figure(

@@ -15,6 +15,7 @@ from xcviz.drawing.text import Label, scientific, signed, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import PATH, POINT, Figure, Row, View
 from xcviz.figures.selection import Selection
+from xcviz.figures.views import flat_plane
 from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import Extras
@@ -244,6 +245,7 @@ VIEW = View(
             Figure("energy-error", energy_error, _ALONG_N, slow=True, link="electrons"),
             height=320,
         ),
+        flat_plane.ROW,
         Row(
             Figure("step-energy", step_energy, PATH, slow=True, link="atom", spans="atoms"),
             Figure(

@@ -1,0 +1,56 @@
+"""The shipped benchmark of all functionals, and the place that any other takes among them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from xcviz.atlas import library
+from xcviz.base.elements import plain_name
+from xcviz.base.lazy import shared
+from xcviz.base.variables import labelled
+from xcviz.inversion.methods import METHOD_VERSION
+from xcviz.storage import netcdf, shipped_cache
+
+FILE = shipped_cache.DATA / "ranking.nc"
+PLACES = {"place_by_energy": "E_xc_error", "place_by_density": "rho_error"}
+_TIE = 1e-6  # a relative difference below this is rounding
+
+
+@shared(1)
+def _stored() -> xr.Dataset | None:
+    try:
+        table = netcdf.read(FILE)
+    except (OSError, netcdf.FormatError):
+        return None
+    return table.drop_vars(PLACES) if table.method_version == METHOD_VERSION else None
+
+
+def shipped(ions: Sequence[tuple[int, int]]) -> xr.Dataset | None:
+    """For those of the ions (Z, N) that it has, from the very references and method in use."""
+    table = _stored()
+    if table is None:
+        return None
+    stored = dict(zip(table.ion.values, table.references.values, strict=True))
+    wanted = {plain_name(*ion): library.open_atom(ion[0]).fingerprint for ion in ions}
+    names = [name for name, fingerprint in wanted.items() if stored.get(name) == fingerprint]
+    return table.sel(ion=names) if names else None
+
+
+def with_places(errors: xr.Dataset) -> xr.Dataset:
+    """By the mean absolute error over the ions that the shipped table has too; else NaN."""
+    table = shipped(
+        list(zip(errors.Z.values.tolist(), errors.electrons.values.tolist(), strict=True))
+    )
+    places = {name: np.full(errors.sizes["functional"], np.nan) for name in PLACES}
+    facts = {"ranked_functionals": 0, "ranked_ions": "", "ranked_libxc": ""}
+    if table is not None:
+        for name, error in PLACES.items():
+            own = np.abs(errors[error].sel(ion=table.ion.values).values).mean(axis=1)
+            others = np.abs(table[error].values).mean(axis=1)
+            better = (others < (1 - _TIE) * own[:, None]).sum(axis=1)
+            places[name] = np.where(np.isnan(own), np.nan, 1 + better)
+        values = (table.sizes["functional"], " ".join(table.ion.values), table.libxc)
+        facts = dict(zip(facts, values, strict=True))
+    variables = labelled({name: ("functional", values) for name, values in places.items()})
+    return errors.assign(variables.data_vars).assign_attrs(facts)

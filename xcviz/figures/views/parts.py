@@ -1,0 +1,142 @@
+"""The Parts view: v_xc as the hole's potential, a kinetic part and a response part."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xcviz.atlas.step import step_across
+from xcviz.base.variables import Values
+from xcviz.drawing.chart import GREY, INK, Axis, Chart, Limits, Series
+from xcviz.drawing.text import Label, scientific, signed, typeset
+from xcviz.figures import common, sources
+from xcviz.figures.declaration import Figure, Row, View
+from xcviz.figures.selection import Selection
+
+_POTENTIAL = Axis("potential", "potential", energy=1)
+_FAR = 60.0  # bohr; a plateau can reach the end of the grid
+_LEAST_HEIGHT = 0.01  # hartree; one electron has nothing but its hole
+_ALONE: dict[str, tuple[str, Label, Label]] = {
+    "v_response": (
+        "Response part",
+        typeset(r"$v_\mathrm{response}$"),
+        "A staircase, with one step for each shell.",
+    ),
+    "v_kinetic": (
+        "Kinetic part",
+        typeset(r"$v_\mathrm{kinetic}$"),
+        "It peaks where one shell gives way to the next.",
+    ),
+    "v_pauli": (
+        "Pauli potential",
+        typeset(r"$v_\mathrm{Pauli}$"),
+        typeset(r"Added to $v_s$, it binds the whole density as one orbital."),
+    ),
+}
+
+
+def _limits(series: list[Series], charge: int) -> Limits:
+    resolved = [
+        curve.y[(curve.x > common.innermost(charge)) & (curve.x <= curve.resolved)]
+        for curve in series
+    ]
+    values = np.concatenate([[0.0, _LEAST_HEIGHT], *resolved])
+    margin = 0.08 * np.ptp(values)
+    return values.min() - margin, values.max() + margin
+
+
+def parts(selection: Selection) -> Chart:
+    result = sources.decomposed(selection)
+    series = [common.potential_series(result, "their sum", colour=INK, width=2.5)]
+    series += [
+        common.potential_series(result, part, name=f"v_{part}", colour=colour)
+        for part, colour in common.PART_COLOURS.items()
+    ]
+    return Chart(
+        f"Parts of the potential of {common.species(result)}",
+        common.radius(selection.charge, selection.log),
+        replace(_POTENTIAL, limits=_limits(series, selection.charge)),
+        series,
+        f"The hole gives the depth, and the other two the structure. {common.UNRESOLVED}",
+        provenance=common.provenance(result),
+    )
+
+
+def _shells(result: xr.Dataset, log: bool, height: float) -> Series:
+    """Against ln r, it is r^3 rho whose area counts the electrons."""
+    values = Values(result)
+    charge = values["rho"] * values["r"] ** (3 if log else 2)
+    outline = height * charge / charge.max()
+    return Series("shells, scaled", values["r"], outline, GREY, dash="dashed", width=1.0)
+
+
+def alone(name: str, selection: Selection) -> Chart:
+    result = sources.decomposed(selection)
+    title, symbol, caption = _ALONE[name]
+    colour = common.PART_COLOURS.get(name.removeprefix("v_"), common.PURPLE)
+    curve = common.potential_series(result, "exact", name=name, colour=colour, width=2.5)
+    limits = _limits([curve], selection.charge)
+    return Chart(
+        title,
+        common.radius(selection.charge, selection.log),
+        Axis(name, symbol, energy=1, limits=limits),
+        [curve, _shells(result, selection.log, limits[1] / 2)],
+        caption,
+        provenance=common.provenance(result),
+    )
+
+
+def step(selection: Selection) -> Chart:
+    """At the neutral atom's step there may be no anion; the cation's is then shown."""
+    integer = min(selection.integer, selection.most_electrons - 1)
+    below = sources.decomposed(selection, integer)
+    jump = step_across(below, sources.decomposed(selection, integer + selection.q))
+    values = Values(jump)
+    series = [
+        Series(
+            "their sum" if part == "xc" else part,
+            values["r"],
+            values[f"v_{part}_above"] - values[f"v_{part}_below"],
+            colour,
+            width=3.5 if part == "xc" else 2.0,
+            resolved=float(values["r_resolved"]),
+        )
+        for part, colour in ({"xc": INK} | common.PART_COLOURS).items()
+    ]
+    means = (
+        f"{part} {signed(float(jump[f'step_{part}']), 'z.4f')}" for part in common.PART_COLOURS
+    )
+    limits = _limits(series, selection.charge)
+    return Chart(
+        f"The step of each part, as {common.species(below)} gains {scientific(selection.q)} "
+        "electrons",
+        common.radius(selection.charge, selection.log, _FAR),
+        Axis("step", "above − below", energy=1, limits=limits),
+        series,
+        f"The response part carries the step. Means over the density, in Ha: {', '.join(means)}.",
+        provenance=common.provenance(jump),
+    )
+
+
+_POINT = ("atom", "basis", "electrons", "scale")
+_AT_STEP = ("atom", "basis", "integer", "last_step", "q", "scale")
+
+VIEW = View(
+    "parts",
+    "Parts",
+    typeset(
+        r"$v_\mathrm{xc}$ is the potential of the hole around an electron, plus a kinetic part, "
+        r"plus the response of the other electrons. Both spins share it here."
+    ),
+    [
+        Row(Figure("parts", parts, _POINT), Figure("parts-step", step, _AT_STEP), height=330),
+        Row(
+            Figure("response", partial(alone, "v_response"), _POINT),
+            Figure("kinetic", partial(alone, "v_kinetic"), _POINT),
+            height=270,
+        ),
+        Row(Figure("pauli", partial(alone, "v_pauli"), _POINT), height=270),
+    ],
+    method="The parts of the potential",
+)

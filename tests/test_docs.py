@@ -24,13 +24,13 @@ def test_each_citation_is_in_the_bibliography_and_each_entry_is_cited():
     entries = set(re.findall(r"@article{(\w+),", (DOCS / "references.bib").read_text("utf-8")))
     pages = [*DOCS.glob("*.md"), *(DOCS.parent / "xcviz").rglob("*.py")]
     text = " ".join(" ".join(page.read_text("utf-8").split()) for page in pages)
-    cited = re.findall(r"(?:\(|; )([A-Z][a-z]+) ((?:19|20)\d\d)(?=[;)])", text)
-    assert set(map("".join, cited)) == entries
+    cited = re.findall(r"(?:\(|; )([A-Z][A-Za-z-]+) ((?:19|20)\d\d)(?=[;)])", text)
+    assert {name.replace("-", "") + year for name, year in cited} == entries
 
 
 def test_the_manual_names_every_figure_and_setting_and_has_each_views_method():
     page = (DOCS / "dashboard.md").read_text("utf-8")
-    assert len(TASKS) == 4
+    assert len(TASKS) == 6
     assert [name for name in (*FIGURES, *SETTINGS) if f"`{name}`" not in page] == []
     assert all(
         "<p>" in method_section(view.method) or "<li>" in method_section(view.method)

@@ -2,6 +2,7 @@ from . import api as api
 from .api import atlas_dataset as atlas_dataset
 from .api import aufbau as aufbau
 from .api import benchmark as benchmark
+from .api import diatomic as diatomic
 from .api import flat_plane as flat_plane
 from .api import functional as functional
 from .api import invert as invert

@@ -197,7 +197,9 @@ class Atom:
 
     def _decomposed(self, channel: Channel, batch: Batch) -> Batch:
         parts = decompose(channel.ensemble, channel.solution)
-        bands = batch.error_bars and uncertainties(
+        if batch.error_bars is None:
+            return replace(batch, decomposition=parts)
+        bands = uncertainties(
             channel.ensemble,
             channel.solution,
             parts,

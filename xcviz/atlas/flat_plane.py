@@ -1,4 +1,4 @@
-"""A functional's energy over the two spin occupations of an s shell (Mori 2009). Atomic units.
+"""A functional's energy over the two spin occupations of an s shell (Mori-Sanchez 2009). Atomic units.
 
 The exact energy is two planes that meet at up + down = 1, and the exact spin densities mix those of
 the three nearest corners. On them a functional has

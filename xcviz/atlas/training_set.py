@@ -33,6 +33,16 @@ _PARTS = (
     *("e_xc_hole_uncertainty", "e_x_hole_uncertainty", "e_c_hole_uncertainty"),
 )
 _FROM_WAVEFUNCTION = ("rho_gradient", "tau", "spin_density")
+_OF_PLANE = (
+    *("z", "x", "weight", "rho", "rho_gradient", "laplacian", "tau_ks", "v_hartree"),
+    *("v_xc", "v_xc_uncertainty", "v_x", "v_c", "v_hole", "v_kinetic", "v_response"),
+    *("e_xc", "e_x", "e_c", "e_xc_hole", "e_xc_hole_uncertainty", "e_x_hole", "e_c_hole"),
+)
+_OF_MOLECULE = (
+    *("bond_length", "electrons", "total_energy", "ionization_energy", "T_s"),
+    *("E_xc", "E_xc_uncertainty", "E_x", "E_c"),
+)
+_CHARGES = ("Z_first", "Z_second")
 # In single precision rho^(11/3), by which the derivative of s^2 divides, underflows below this.
 LEAST_TRAINABLE_DENSITY = 1e-10  # per bohr^3
 
@@ -117,3 +127,19 @@ def training_set(
     }
     coords = {"spin": list(SPINS)} if spin_paths else None
     return labelled(variables, None, coords, gauge="e_xc follows the aufbau path", **facts)
+
+
+def molecule_samples(curves: Sequence[xr.Dataset]) -> xr.Dataset:
+    """One `molecule` for each bond length of each curve, with its half plane flattened."""
+    parts = []
+    for curve in curves:
+        count = curve.sizes["bond_length"]
+        part = {name: curve[name].values.reshape(count, -1) for name in _OF_PLANE}
+        part["trainable"] = trainable(part["rho"], curve.resolved.values.reshape(count, -1))
+        part |= {name: np.broadcast_to(curve[name].values, count) for name in _OF_MOLECULE}
+        parts.append(part | {name: np.full(count, curve.attrs[name]) for name in _CHARGES})
+    variables = {}
+    for name in parts[0]:
+        values = np.concatenate([part[name] for part in parts])
+        variables[f"molecule_{name}"] = (("molecule", "molecule_point")[: values.ndim], values)
+    return labelled(variables)

@@ -24,7 +24,7 @@ VARIABLES = {
     "atom": ("1", "element"),
     # The wavefunction
     "rho": (_DENSITY, "electron density"),
-    "rho_gradient": ("bohr^-4", "radial derivative of the density"),
+    "rho_gradient": ("bohr^-4", "radial derivative of the density; in a diatomic, |grad rho|"),
     "rho_curvature": ("bohr^-5", "second radial derivative of the density"),
     "tau": (_ENERGY_DENSITY, "positive kinetic energy density of the wavefunction"),
     "spin_density": (_DENSITY, "spin-up minus spin-down density"),
@@ -121,6 +121,18 @@ VARIABLES = {
     "E_xc_reference": ("hartree", "exchange-correlation energy of the CI wavefunction"),
     "E_xc_error": ("hartree", "the functional's E_xc minus the reference"),
     "total_energy": ("hartree", "total energy"),
+    # Diatomics
+    "bond_length": ("bohr", "distance R between the nuclei"),
+    "z": ("bohr", "distance along the bond from its midpoint; the first nucleus is at -R/2"),
+    "x": ("bohr", "distance from the axis"),
+    "axis": ("bohr", "z of the points along the bond"),
+    "Z_first": ("1", "charge of the first nucleus"),
+    "Z_second": ("1", "charge of the second nucleus"),
+    "resolved": ("1", "whether the density fixes v_xc here"),
+    "v_xc_from_density": ("hartree", "v_xc from the Laplacian of the density, as a check"),
+    "stretched_h2_error": ("hartree", "error of E(H2) - 2 E(H) at 10 bohr"),
+    "stretched_h2_cation_error": ("hartree", "error of E(H2+) - E(H) at 10 bohr"),
+    "bond_problem": ("1", "why the errors of the bonds are missing"),
     # The benchmark
     "functional": ("1", "approximate functional"),
     "ion": ("1", "atom or ion"),
@@ -150,6 +162,9 @@ VARIABLES = {
 
 # A variable may be named after another, with one of these affixes.
 _AFFIXES = {
+    "_axis": "along the bond: ",
+    "molecule_": "of the molecules: ",
+    "_functional": "the functional's: ",
     "_uncertainty": "uncertainty of: ",
     "_estimate": "best estimate of: ",
     "varied_": "in each variation: ",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from xcviz.atlas.references import BASES
 from xcviz.atlas.scores import ERRORS
-from xcviz.cli import benchmarking, commands, exporting, inversion
+from xcviz.cli import benchmarking, bond, commands, exporting, inversion
 from xcviz.cli.overview import outline
 from xcviz.figures.catalog import FIGURES
 from xcviz.figures.selection import CHOICES
@@ -107,6 +107,17 @@ def parser() -> Parser:
     )
     _file_flags(invert)
 
+    diatomic = add("diatomic", bond.diatomic)
+    diatomic.add_argument("molecule", help="such as H2, H2+ or HeH+, or two charges such as 1.2,1")
+    diatomic.add_argument(
+        "lengths", nargs="*", type=float, help="in bohr; default: the whole curve"
+    )
+    diatomic.add_argument("--electrons", "-n", type=float, help="any N up to 2")
+    diatomic.add_argument("--functional", help="to set beside the exact answer")
+    diatomic.add_argument(
+        "--output", "-o", type=Path, help="all as .nc; as .csv, the fields along the bond"
+    )
+
     benchmark = add("benchmark", benchmarking.benchmark)
     benchmark.add_argument(
         "functionals", nargs="*", help="or all; default: some twenty well-known ones"
@@ -120,13 +131,16 @@ def parser() -> Parser:
     benchmark.add_argument(
         "--output", "-o", type=Path, help="the ranking as .tex; every figure as .csv or .nc"
     )
+    benchmark.add_argument("--bonds", action="store_true", help="add stretched H2 and H2+")
     _worker_flags(benchmark)
 
     precompute = add("precompute", commands.precompute)
     _job_flags(precompute)
     precompute.add_argument(
-        "--shipped", type=Path, metavar="FILE", help="write the layer that comes with xcviz instead"
+        "--shipped", type=Path, metavar="PATH", help="write the layer that comes with xcviz instead"
     )
+    precompute.add_argument("--diatomic", nargs="+", metavar="MOLECULE", help="instead of atoms")
+    precompute.add_argument("--lengths", nargs="+", type=float, help="default: the whole curve")
 
     ci = add("ci", commands.ci)
     _job_flags(ci)
@@ -168,10 +182,14 @@ def parser() -> Parser:
         "other-functionals",
         "marked",
         "search",
+        "molecule",
+        "bond-length",
+        "bond-electrons",
     ):
         export.add_argument(f"--{name}", help="as in the dashboard's URL")
     for name in ("scale", "units", "surface", "surface_spin", "last_step", *_OF_VIEWS):
         export.add_argument(f"--{name.replace('_', '-')}", choices=CHOICES[name])
+    export.add_argument("--molecules", action="store_true", help="the atlas gains the diatomics")
     export.add_argument("--anions", action="store_true", help="the atlas's paths go on to Z + 1")
     export.add_argument(
         "--density", type=Path, help="a result of `xcviz invert FILE -o RESULT.nc`, to overlay"
@@ -185,7 +203,7 @@ def parser() -> Parser:
         "--device", choices=DEVICES, default="cpu", help="gpu first compares it with the CPU"
     )
 
-    for command in (invert, precompute):
+    for command in (invert, diatomic, precompute):
         command.add_argument(
             "--device", choices=DEVICES, default="auto", help="auto follows XCVIZ_DEVICE if set"
         )

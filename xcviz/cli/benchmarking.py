@@ -42,6 +42,7 @@ def benchmark(options: Namespace) -> None:
             options.ions,
             workers=options.workers,
             scheduler=options.scheduler,
+            bonds=options.bonds,
         )
     table = ranking_table(errors, options.rank_by)
     print(f"Mean absolute errors over {', '.join(errors.ion.values)}, in hartree; rho per electron")
@@ -52,6 +53,8 @@ def benchmark(options: Namespace) -> None:
     for (functional, ion), problem in errors.problem.to_series().items():
         if problem:
             print(f"{functional} on {ion}: {problem}")
+    for problem in filter(None, errors.bond_problem.values if options.bonds else ()):
+        print(problem)
     if options.output:
         _save(errors, table, options.output)
         print(f"Wrote {options.output}")

@@ -3,9 +3,9 @@
 import re
 from argparse import Namespace
 
-from xcviz.atlas import library, references, validation
+from xcviz.atlas import library, molecules, references, validation
 from xcviz.base.arrays import CPU, Device
-from xcviz.jobs import devices, precomputing, shipping
+from xcviz.jobs import bond_curves, devices, precomputing, shipping
 from xcviz.jobs.runner import Runner
 from xcviz.radial.shells import is_number
 from xcviz.storage import cache
@@ -22,7 +22,22 @@ def serve(options: Namespace) -> None:
     run_server(options.address, options.port, origins, options.show, options.prefix)
 
 
+def _precompute_bonds(options: Namespace) -> None:
+    if options.atoms or not options.diatomic:
+        raise ValueError("--lengths needs --diatomic, and atoms go in a command of their own.")
+    pairs = [molecules.find_molecule(name).charges for name in options.diatomic]
+    lengths = molecules.check_lengths(options.lengths or molecules.LENGTHS)
+    if not options.scheduler:
+        devices.select_device(options.device, "diatomic")
+    with Runner(options.workers, options.scheduler) as runner:
+        count = bond_curves.precompute(pairs, lengths, runner, options.device, options.shipped)
+    print(f"Computed {count} missing bond lengths for {options.shipped or cache.folder()}")
+
+
 def precompute(options: Namespace) -> None:
+    if options.diatomic or options.lengths:
+        _precompute_bonds(options)
+        return
     if options.shipped:
         print(f"Wrote {shipping.write_layer(options.shipped)} entries to {options.shipped}")
         return
@@ -53,10 +68,10 @@ def ci(options: Namespace) -> None:
     print(f"Computed {count} ions; {len(ions) - count} were already in {folder}")
 
 
-def _report_trial(gpu: Device) -> bool:
-    trial = devices.run_trial(gpu)
+def _report_trial(gpu: Device, work: str) -> bool:
+    trial = devices.run_trial(gpu, work)
     verdict = "ok" if trial.agrees else "OUT OF BOUNDS"
-    print(f"One batch of Ne on {gpu.model}, against the CPU:")
+    print(f"{devices.TRIALS[work]} on {gpu.model}, against the CPU:")
     print(f"  v_xc differs by {trial.difference:.1e} Ha  <= {devices.AGREEMENT:.0e}  {verdict}")
     print(f"  GPU {trial.gpu_seconds:.3f} s, CPU {trial.cpu_seconds:.3f} s")
     print(f'  device="auto" will use the {"GPU" if trial.favours_gpu else "CPU"}.', flush=True)
@@ -65,7 +80,7 @@ def _report_trial(gpu: Device) -> bool:
 
 def validate(options: Namespace) -> int:
     device = devices.select_device(options.device)
-    outcomes = [] if device == CPU else [_report_trial(device)]
+    outcomes = [] if device == CPU else [_report_trial(device, work) for work in devices.TRIALS]
     for check in validation.checks(options.atoms, options.basis, device):
         verdict = "ok" if check.passed else "OUT OF BOUNDS"
         print(

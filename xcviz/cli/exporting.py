@@ -24,9 +24,13 @@ def _atlas(options: Namespace, settings: dict[str, Any]) -> Path:
         raise ValueError(
             f"--{min(extra)} does not apply to the atlas, which holds every N in atomic units."
         )
+    if options.molecules and path.suffix.lower() == ".csv":
+        raise ValueError("Atoms and molecules do not fit in one table. Write them as .nc.")
     atoms = [settings.pop("atom")] if "atom" in settings else []
     atoms += settings.pop("other_atoms", ())
-    dataset = api.atlas_dataset(list(dict.fromkeys(atoms)), anions=options.anions, **settings)
+    dataset = api.atlas_dataset(
+        list(dict.fromkeys(atoms)), anions=options.anions, molecules=options.molecules, **settings
+    )
     if path.suffix.lower() == ".csv":
         (dataset,) = xr.broadcast(dataset)
         dataset = dataset.stack(row=("sample", "point"), create_index=False)

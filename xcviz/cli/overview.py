@@ -7,10 +7,11 @@ from xcviz.base.version import VERSION
 COMMANDS = {
     "serve": "Serve the dashboard.",
     "invert": "Invert an atom of the atlas, or a density of your own, and print a summary.",
+    "diatomic": "Solve one or two electrons on two nuclei, and print a summary.",
     "benchmark": (
         "Rank functionals by their errors against the exact answer; resumes where it stopped."
     ),
-    "precompute": "Fill the cache with every method's path and the lambda sweeps.",
+    "precompute": "Fill the cache with the atoms' paths and lambda sweeps, or a bond's curve.",
     "ci": "Compute CI references, from H to Ar and their anions; resumes where it stopped.",
     "export": (
         "Write a figure or its numbers, the atlas as a training set, or all of the paper's figures."

@@ -10,7 +10,7 @@ import pandas as pd
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property
 from xcviz.base.units import BOHR, HARTREE
-from xcviz.drawing.text import Label, superscript
+from xcviz.drawing.text import Label, superscript, typeset
 from xcviz.storage.netcdf import FORMAT_VERSION
 
 Limits = tuple[float, float]
@@ -61,6 +61,9 @@ class Axis:
     def converted(self) -> "Axis":
         limits = self.limits and (self.limits[0] * self.factor, self.limits[1] * self.factor)
         return replace(self, atomic=False, limits=limits)
+
+
+ELECTRONS = Axis("electrons", typeset("$N$"))
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,11 @@ class Chart:
 
 @dataclass(frozen=True)
 class Surface:
-    """v_xc(r, N) as rows of one N each, and the slice at the chosen N."""
+    """v_xc(r, N) as rows of one N each, and the slice at the chosen N.
+
+    With another `y`, `electrons` holds its values, and the surface has no cliffs. Each row is
+    resolved from `resolved_from`, if that is given, up to `resolved`.
+    """
 
     title: Label
     x: Axis
@@ -162,6 +169,8 @@ class Surface:
     eye: tuple[float, float, float] = (-1.45, -1.02, 0.59)
     provenance: dict[str, Any] = field(default_factory=dict)
     shows_unresolved: bool = True
+    y: Axis = ELECTRONS
+    resolved_from: Array | None = None
 
     def converted(self) -> "Surface":
         length = self.x.factor
@@ -170,11 +179,14 @@ class Surface:
             self,
             x=self.x.converted(),
             z=self.z.converted(),
+            y=self.y.converted(),
             r=self.r * length,
+            electrons=self.electrons * self.y.factor,
+            resolved_from=None if self.resolved_from is None else self.resolved_from * length,
             resolved=self.resolved * length,
             v_xc=self.v_xc * energy,
             spread=None if self.spread is None else self.spread * energy,
-            marker=(self.marker[0], self.marker[1] * energy),
+            marker=(self.marker[0] * self.y.factor, self.marker[1] * energy),
         )
 
 

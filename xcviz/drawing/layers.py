@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xcviz.base.arrays import Array
-from xcviz.drawing.chart import GREY, INK, Axis, Chart, Limits, Series, Surface
+from xcviz.drawing.chart import ELECTRONS, GREY, INK, Axis, Chart, Limits, Series, Surface
 
 COLOUR_MAP = "viridis"
 DIVERGING_MAP = "coolwarm"
 RATIO_TICKS = [0.5, 0.7, 1, 1.4, 2]  # of a diverging colour bar that is logarithmic
+
+_COLUMNS = {True: 40, False: 121}  # of a sheet: one of many, or the only one
 
 
 def ink(dark: bool) -> str:
@@ -107,15 +109,20 @@ def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:
     low, high = place(surface.x.limits)
     x = place(surface.r)
     result = []
-    for upper in np.unique(np.ceil(surface.electrons)):
-        rows = np.flatnonzero(np.ceil(surface.electrons) == upper)
+    has_cliffs = surface.y.name == ELECTRONS.name
+    intervals = np.ceil(surface.electrons) * has_cliffs
+    for upper in np.unique(intervals):
+        rows = np.flatnonzero(intervals == upper)
+        first = (
+            low if surface.resolved_from is None else np.maximum(surface.resolved_from[rows], low)
+        )
         edge = place(np.clip(surface.resolved[rows], *surface.x.limits))
         ends = [
             min(high, _last_within(x, v_xc, start, surface.z.limits))
             for v_xc, start in zip(surface.v_xc[rows], edge, strict=True)
         ]
         for resolved, mesh in (
-            (True, np.linspace(low, edge, 40).T),
+            (True, np.linspace(first, edge, _COLUMNS[has_cliffs]).T),
             (False, np.linspace(edge, ends, 10).T),
         ):
             lines = zip(mesh, surface.v_xc[rows], strict=True)

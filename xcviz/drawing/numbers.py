@@ -8,7 +8,7 @@ import xarray as xr
 
 from xcviz.base.arrays import Array
 from xcviz.drawing.chart import Axis, Chart, Picture, Series, Surface, Table
-from xcviz.drawing.text import to_plain, typeset
+from xcviz.drawing.text import to_plain
 
 _RESOLVED = Axis("resolved", "1 where the density fixes the value")
 
@@ -59,11 +59,14 @@ def _chart_numbers(chart: Chart) -> dict[str, Any]:
 
 def _surface_numbers(surface: Surface) -> dict[str, Any]:
     r, electrons = np.meshgrid(surface.r, surface.electrons)
+    resolved = r <= surface.resolved[:, None]
+    if surface.resolved_from is not None:
+        resolved &= r >= surface.resolved_from[:, None]
     variables = {
-        "electrons": _variable(Axis("electrons", typeset("$N$")), electrons.ravel()),
-        "r": _variable(surface.x, r.ravel()),
+        surface.y.name: _variable(surface.y, electrons.ravel()),
+        surface.x.name: _variable(surface.x, r.ravel()),
         surface.z.name: _variable(surface.z, surface.v_xc.ravel()),
-        "resolved": _variable(_RESOLVED, (r <= surface.resolved[:, None]).ravel()),
+        "resolved": _variable(_RESOLVED, resolved.ravel()),
     }
     if surface.spread is not None:
         variables[f"{surface.z.name}_uncertainty"] = _variable(

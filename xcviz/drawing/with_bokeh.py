@@ -172,7 +172,8 @@ def _blank(design: _Design) -> str:
 
 def _columns(layer: Layer, chart: Chart) -> dict[str, Array]:
     if layer.kind == "band":
-        x, lower, upper = layer.columns.values()
+        has_value = np.isfinite(layer.columns["y"])  # a gap would cut the polygon into wedges
+        x, lower, upper = (column[has_value] for column in layer.columns.values())
         return {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([lower, upper[::-1]])}
     if layer.kind == "line" and not chart.y.log:
         # A browser works out every dash of a line, even miles outside the frame.

@@ -138,7 +138,7 @@ def _draw_surface(figure: Figure, surface: Surface) -> None:
     axes.plot(*marker_line(surface), color="#D55E00", linewidth=1.6, zorder=100)
     axes.view_init(np.degrees(np.arctan2(z, np.hypot(x, y))), np.degrees(np.arctan2(y, x)))
     axes.set_box_aspect((1.0, 1.1, 0.72), zoom=0.9)
-    axes.set(xlabel=to_matplotlib(surface.x.label), ylabel="$N$")
+    axes.set(xlabel=to_matplotlib(surface.x.label), ylabel=to_matplotlib(surface.y.label))
     axes.set(zlabel=to_matplotlib(surface.z.label), zlim=surface.z.limits)
     axes.zaxis.set_rotate_label(False)
     axes.zaxis.label.set_rotation(90)

@@ -6,7 +6,7 @@ import numpy as np
 
 from xcviz.drawing.chart import Surface
 from xcviz.drawing.layers import decade_ticks, ink, marker_line, sheets
-from xcviz.drawing.text import Label, to_html, typeset
+from xcviz.drawing.text import Label, to_html
 
 
 def marker_trace(surface: Surface) -> dict[str, Any]:
@@ -36,6 +36,7 @@ def _mesh(surface: Surface, resolved: bool) -> dict[str, Any]:
         triangles += [[a, b, c], [a, c, d]]
         used += corner.size
     x, y, z = np.hstack(points)
+    row = to_html(surface.y.symbol)
     quantity = to_html(surface.z.symbol)
     colours = {
         "intensity": z.round(3).tolist(),
@@ -53,7 +54,7 @@ def _mesh(surface: Surface, resolved: bool) -> dict[str, Any]:
         **(colours if resolved else {"color": "#aab0b8"}),
         "showscale": False,
         "lighting": {"ambient": 0.75, "diffuse": 0.5, "specular": 0.05},
-        "hovertemplate": f"N = %{{y:.3f}}<br>{quantity} = %{{z:.3f}}<extra></extra>",
+        "hovertemplate": f"{row} = %{{y:.3f}}<br>{quantity} = %{{z:.3f}}<extra></extra>",
     }
 
 
@@ -91,7 +92,7 @@ def to_plotly(surface: Surface, dark: bool = False) -> dict[str, Any]:
     ]
     scene = {
         "xaxis": axis(surface.x.label, **ticks),
-        "yaxis": axis(typeset("$N$"), nticks=6),
+        "yaxis": axis(surface.y.label, nticks=6),
         "zaxis": axis(surface.z.label, range=[low, high], tickvals=heights),
         "aspectmode": "manual",
         "aspectratio": {"x": 1.0, "y": 1.1, "z": 0.8},

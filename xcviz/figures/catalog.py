@@ -6,6 +6,7 @@ from xcviz.drawing.chart import Chart, Picture, Table
 from xcviz.figures.selection import Selection
 from xcviz.figures.views import (
     accuracy,
+    bond,
     correlation,
     energy_density,
     lambdas,
@@ -25,6 +26,7 @@ VIEWS = {
         parts,
         lambdas,
         energy_density,
+        bond,
         ranking,
         accuracy,
         user_density,

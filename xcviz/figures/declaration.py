@@ -18,8 +18,8 @@ OVERLAID = (*POINT, "functional", "other_atoms")
 class Figure:
     """`make` draws it anew when a setting in `depends` changes; a `slow` one may take seconds.
 
-    A click or a lasso in it changes the setting `link`. One that `spans` many atoms or
-    functionals is shown as they come, through `Selection.only`.
+    A click or a lasso in it changes the setting `link`. One that `spans` many atoms,
+    functionals or lengths is shown as they come, through `Selection.only`.
     """
 
     name: str
@@ -27,8 +27,8 @@ class Figure:
     depends: tuple[str, ...]
     kind: Literal["chart", "surface", "table"] = "chart"
     slow: bool = False
-    link: Literal["", "atom", "electrons", "functional", "lam", "marked"] = ""
-    spans: Literal["", "atoms", "functionals"] = ""
+    link: Literal["", "atom", "bond_length", "electrons", "functional", "lam", "marked"] = ""
+    spans: Literal["", "atoms", "functionals", "lengths"] = ""
 
 
 class Row:

@@ -44,7 +44,7 @@ def to_query(selection: Selection) -> dict[str, str]:
 def parse_setting(name: str, text: str) -> Any:
     if len(text) > _LONGEST_VALUE:
         raise ValueError(f"{name} is longer than {_LONGEST_VALUE:,} characters.")
-    if name in ("electrons", "lam", "q"):
+    if name in ("electrons", "lam", "q", "bond_length", "bond_electrons"):
         try:
             return float(text) if text else None
         except ValueError:
@@ -58,6 +58,8 @@ def parse_setting(name: str, text: str) -> Any:
         return _points(words)
     if name == "atom" and re.fullmatch(r"[A-Za-z]+\d* +\d*", text):
         return text.replace(" ", "+")  # in a URL, the + of Be2+ stands for a space
+    if name == "molecule" and re.fullmatch(r"[A-Za-z][A-Za-z\d]* +", text):
+        return text.replace(" ", "+")
     if name == "theme" and text == "default":  # Panel's own word
         return "light"
     return words if name.startswith("other_") else text

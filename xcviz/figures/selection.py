@@ -11,6 +11,7 @@ from xcviz.atlas import library
 from xcviz.atlas.atom import Atom
 from xcviz.atlas.benchmark import ION_SETS
 from xcviz.atlas.flat_plane import CORES, bound_shells
+from xcviz.atlas.molecules import Molecule, check_length, find_molecule
 from xcviz.atlas.references import available
 from xcviz.atlas.requests import check_electrons, check_lambda, single
 from xcviz.atlas.step import last_step
@@ -27,7 +28,7 @@ from xcviz.radial.shells import SPINS, is_number
 
 VIEWS = (
     *("potential", "step", "correlation", "parts", "lambda"),
-    *("energy-density", "functionals", "accuracy", "your-density"),
+    *("energy-density", "bond", "functionals", "accuracy", "your-density"),
 )
 CHOICES = {
     "view": VIEWS,
@@ -90,6 +91,8 @@ def _checked(name: str, value: Any) -> Any:
         raise ValueError(f"spin must be True or False, not {value!r}.")
     if name == "search" and not (isinstance(value, str) and len(value) <= LONGEST_NAME):
         raise ValueError(f"search must be text of at most {LONGEST_NAME} characters.")
+    if name == "bond_length":
+        return check_length(value)
     if name == "other_atoms":
         return _distinct(value, _atom_symbol)
     if name == "other_methods":
@@ -106,7 +109,7 @@ def _checked(name: str, value: Any) -> Any:
 class Selection:
     """`Selection().changed(...)` is the way to make one. `lam` None means the paper's value.
 
-    `only` narrows a figure that spans all atoms or functionals. Like the uploads, it is in no link.
+    `only` narrows a figure that spans many atoms or the like. Like the uploads, it is in no link.
     """
 
     view: str = "potential"
@@ -136,6 +139,9 @@ class Selection:
     rung: str = "any"
     ions: str = "atoms"
     search: str = ""
+    molecule: str = "H2"
+    bond_electrons: float = 2.0
+    bond_length: float = 1.4
 
     @property
     def charge(self) -> int:
@@ -144,6 +150,10 @@ class Selection:
     @property
     def opened(self) -> Atom:
         return library.open_atom(self.atom, self.basis)
+
+    @property
+    def diatomic(self) -> Molecule:
+        return find_molecule(self.molecule, self.bond_electrons)
 
     @property
     def most_electrons(self) -> int:
@@ -204,6 +214,11 @@ class Selection:
             )
         if "atom" in changes and (count := electrons_of(changes["atom"], changes.get("electrons"))):
             changes["electrons"] = count
+        if changes.keys() & {"molecule", "bond_electrons"}:
+            found = find_molecule(
+                changes.get("molecule", self.molecule), changes.get("bond_electrons")
+            )
+            changes |= {"molecule": found.nuclei_name, "bond_electrons": found.electrons}
         changes = {name: _checked(name, value) for name, value in changes.items()}
         if changes.get("atom", self.atom) != self.atom:
             has_basis = self.basis in available(nuclear_charge(changes["atom"]))

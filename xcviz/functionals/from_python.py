@@ -7,7 +7,7 @@ returns the energy per volume at each point, or a tuple of that and its derivati
 
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from xcviz.base.lazy import cached_property
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import (
     GGA,
+    INGREDIENTS,
     LDA,
     META_GGA,
     Derivatives,
@@ -26,7 +27,6 @@ from xcviz.functionals.ingredients import (
 )
 
 SOURCE = "a Python function"
-INGREDIENTS = tuple(field.name for field in fields(Ingredients))
 _BY_POSITION = ("rho", "gradient", "tau")  # what arguments of any other name stand for
 _FAINTEST = 1e-14  # a density below this has no energy, as in LibXC
 # An empty spin is given this part of the other's density: its potential would be lost in rounding.
@@ -135,13 +135,15 @@ class PythonTerm:
         return _WEIGHTS @ (energies - energies[:, :, :1]) / steps
 
     def evaluate(self, ingredients: Ingredients) -> Derivatives:
-        inputs = np.array(np.broadcast_arrays(*vars(ingredients).values()))
+        inputs = np.array(
+            np.broadcast_arrays(*(getattr(ingredients, name) for name in INGREDIENTS))
+        )
         total = inputs.sum(axis=1, keepdims=True)
         inputs = np.where(inputs[0] < _LEAST_SPIN * total[0], _LEAST_SPIN * total, inputs)
         tau = INGREDIENTS.index("tau")
         inputs[tau] = np.maximum(inputs[tau], _FAINTEST * inputs[0])
         present = total[0, 0] > _FAINTEST
-        taken = np.ix_(list(self.arguments.values()), range(2), np.flatnonzero(present))
+        taken = np.ix_(np.array([*self.arguments.values()]), np.arange(2), np.flatnonzero(present))
         energy = np.zeros(len(present))
         derivatives = np.zeros_like(inputs)
         energy[present], *supplied = self._call(inputs[taken])

@@ -6,7 +6,14 @@ import numpy as np
 
 from xcviz.base.arrays import Array
 from xcviz.functionals.exact_exchange import ExactExchange
-from xcviz.functionals.ingredients import HYBRID, META_GGA, Derivatives, Ingredients, Term
+from xcviz.functionals.ingredients import (
+    HYBRID,
+    INGREDIENTS,
+    META_GGA,
+    Derivatives,
+    Ingredients,
+    Term,
+)
 
 OEP_NOTE = (
     "is shown by its optimised effective potential, which is local; most codes use a generalised "
@@ -72,7 +79,9 @@ class Functional:
         Programs screen such points, each at its own threshold. `weight` is each point's volume.
         """
         is_kept = ingredients.rho > _VANISHING_DENSITY
-        screened = Ingredients(*(field * is_kept for field in vars(ingredients).values()))
+        screened = replace(
+            ingredients, **{name: getattr(ingredients, name) * is_kept for name in INGREDIENTS}
+        )
         faint = (self.evaluate(ingredients).energy - self.evaluate(screened).energy) @ weight
         if abs(faint) < _NOTABLE_ENERGY:
             return ""

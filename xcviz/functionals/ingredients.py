@@ -11,6 +11,7 @@ from xcviz.radial.grid import Grid
 
 LDA, GGA, META_GGA, HYBRID = range(1, 5)  # the rungs of Jacob's ladder
 RUNG_NAMES = {LDA: "LDA", GGA: "GGA", META_GGA: "meta-GGA", HYBRID: "hybrid"}
+INGREDIENTS = ("rho", "gradient", "laplacian", "tau", "exact_exchange")
 Part = Literal["exchange", "correlation", "both"]
 
 _EMPTY = 1e-100  # stands for a density of zero in a denominator
@@ -20,7 +21,8 @@ _EMPTY = 1e-100  # stands for a density of zero in a denominator
 class Ingredients:
     """Each is [spin, r]: rho, d rho / dr, the Laplacian of rho, tau, and e_x in the hole's gauge.
 
-    The last is worked out only for a local hybrid.
+    The last is worked out only for a local hybrid. `cosine` is that of the angle between the two
+    spins' gradients, which in an atom lie on one line.
     """
 
     rho: Array
@@ -28,6 +30,7 @@ class Ingredients:
     laplacian: Array
     tau: Array
     exact_exchange: Array | float = 0.0
+    cosine: Array | float = 1.0
 
     @classmethod
     def of(

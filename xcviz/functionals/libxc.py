@@ -150,10 +150,11 @@ class LibxcTerm:
 
     def evaluate(self, ingredients: Ingredients) -> Derivatives:
         up, down = ingredients.gradient
+        cosine = ingredients.cosine
         outputs = self._call(
             {
                 "rho": ingredients.rho,
-                "sigma": np.array([up * up, up * down, down * down]),
+                "sigma": np.array([up * up, cosine * up * down, down * down]),
                 "lapl": ingredients.laplacian,
                 "tau": ingredients.tau,
             }
@@ -164,7 +165,8 @@ class LibxcTerm:
                 return outputs[f"v{name}"].T
             return np.zeros((_WIDTHS[name], len(up)))
 
-        by_up, by_mixed, by_down = derivative("sigma")
+        by_up, by_product, by_down = derivative("sigma")
+        by_mixed = cosine * by_product
         per_electron = outputs["zk"][:, 0] if self.has_energy else 0.0
         return Derivatives(
             energy=per_electron * ingredients.rho.sum(axis=0),

@@ -11,17 +11,22 @@ from xcviz.atlas.library import open_atom
 from xcviz.base.arrays import CPU, Array, Device, find_gpu
 from xcviz.base.lazy import shared
 from xcviz.base.threads import one_blas_thread
+from xcviz.diatomics.calculation import DIATOMIC_VERSION, calculate_two
+from xcviz.diatomics.coordinates import Nuclei
+from xcviz.diatomics.estimate import Estimate
 from xcviz.inversion.batches import CHUNK
 from xcviz.inversion.methods import FINITE_ELEMENT, METHOD_VERSION
 from xcviz.storage import cache
 
 DEVICES = ("auto", "cpu", "gpu")
+TRIALS = {"atom": "One batch of Ne", "diatomic": "H2 at 1.4 bohr"}
+_COMPARED_DENSITY = 1e-6  # per bohr^3; further out, the eigenvector's tolerance shows
 AGREEMENT = 2e-5  # hartree; far below any error bar, and above the differences of rounding
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One full batch of Ne on both devices: the largest difference of v_xc, and the two times."""
+    """One piece of work on both devices: the largest difference of v_xc, and the two times."""
 
     difference: float
     cpu_seconds: float
@@ -46,36 +51,46 @@ def _timed_batch(device: Device) -> tuple[Array, float]:
     return batch.system.v_xc, time.perf_counter() - start
 
 
-def _verdict_key(gpu: Device) -> dict[str, object]:
-    return {"trial of": gpu.model, "method_version": METHOD_VERSION}
+def _timed_bond(device: Device) -> tuple[Array, float]:
+    with one_blas_thread():
+        start = time.perf_counter()
+        calculation = calculate_two(Nuclei((1.0, 1.0), 1.4), device)
+        seconds = time.perf_counter() - start
+    system = Estimate(calculation).system
+    return system.potentials(2)["v_xc"] * (system.rho_two > _COMPARED_DENSITY), seconds
 
 
-def run_trial(gpu: Device) -> Trial:
+def _verdict_key(gpu: Device, work: str) -> dict[str, object]:
+    return {"trial of": [gpu.model, work], "versions": [METHOD_VERSION, DIATOMIC_VERSION]}
+
+
+def run_trial(gpu: Device, work: str = "atom") -> Trial:
     """Compare the devices now, and remember the result for later processes."""
-    expected, cpu_seconds = _timed_batch(CPU)
-    found, gpu_seconds = _timed_batch(gpu)
+    timed = _timed_batch if work == "atom" else _timed_bond
+    expected, cpu_seconds = timed(CPU)
+    found, gpu_seconds = timed(gpu)
     trial = Trial(float(np.abs(found - expected).max()), cpu_seconds, gpu_seconds)
-    cache.store(_verdict_key(gpu), xr.Dataset(vars(trial)))
+    cache.store(_verdict_key(gpu, work), xr.Dataset(vars(trial)))
     return trial
 
 
-@shared(1)
-def _better_device() -> Device:
+@shared(2)
+def _better_device(work: str) -> Device:
     gpu = find_gpu()
     if not isinstance(gpu, Device):
         return CPU
-    stored = cache.load(_verdict_key(gpu))
+    stored = cache.load(_verdict_key(gpu, work))
     if stored is not None:
         trial = Trial(**{str(name): float(value) for name, value in stored.items()})
         return gpu if trial.favours_gpu else CPU
     try:
-        return gpu if run_trial(gpu).favours_gpu else CPU
+        return gpu if run_trial(gpu, work).favours_gpu else CPU
     except Exception:  # `auto` must work whatever the GPU does; device="gpu" shows the error
         return CPU
 
 
-def select_device(device: str | Device) -> Device:
-    """`auto` follows XCVIZ_DEVICE if that is set, and else the trial."""
+def select_device(device: str | Device, work: str = "atom") -> Device:
+    """`auto` follows XCVIZ_DEVICE if that is set, and else the trial for this kind of work."""
     if isinstance(device, Device):
         return device
     setting = "device"
@@ -85,7 +100,7 @@ def select_device(device: str | Device) -> Device:
     if device not in DEVICES:
         raise ValueError(f"Unknown {setting} {device!r}: choose {', '.join(DEVICES)}.")
     if device != "gpu":
-        return CPU if device == "cpu" else replace(_better_device(), is_automatic=True)
+        return CPU if device == "cpu" else replace(_better_device(work), is_automatic=True)
     gpu = find_gpu()
     if not isinstance(gpu, Device):
         raise RuntimeError(f'Cannot run on a GPU: {gpu}. Use device "cpu" or "auto".')

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from xcviz.atlas.molecules import LENGTHS
+from xcviz.base.units import BOHR
 from xcviz.drawing import with_bokeh, with_html, with_plotly
 from xcviz.drawing.chart import Chart, Limits, Picture, Surface, Table
 from xcviz.drawing.text import Label, typeset
@@ -18,6 +20,7 @@ from xcviz.ui.state import State, explain, meaning
 
 _HINTS: dict[str, Label] = {
     "atom": "Click to choose the atom.",
+    "bond_length": "Click to set the length.",
     "electrons": typeset("Click to set $N$."),
     "functional": "Click to choose the functional.",
     "lam": typeset(r"Click to set $\lambda$."),
@@ -97,6 +100,11 @@ class Card:
         else:
             self.state.update(atom=key)
 
+    def choose_length(self, shown: float) -> None:
+        """The shipped length nearest to this one, which is in the units on show."""
+        length = shown / (1 if self.state.selection.units == "atomic" else BOHR)
+        self.state.update(bond_length=min(LENGTHS, key=lambda one: abs(one - length)))
+
     def mark(self) -> None:
         """Follow the lasso, where there is one."""
 
@@ -146,7 +154,9 @@ class SurfaceCard(Card):
 
     def _heard(self, message: dict[str, Any]) -> None:
         if "camera" in message:
-            self.state.camera = message["camera"]
+            self.state.cameras[self.name] = message["camera"]
+        elif self.figure.link == "bond_length":
+            self.choose_length(message["electrons"])
         else:
             self.state.update(electrons=round(message["electrons"], 5))
 
@@ -206,6 +216,8 @@ class ChartCard(Card):
             self.state.update(marked=message["marked"])
         elif self.figure.link == "functional":
             self._tapped_name(message["tap"], message["height"])
+        elif self.figure.link == "bond_length":
+            self.choose_length(message["tap"])
         elif self.figure.link in _HINTS:
             self._tapped(message["height" if self.chart.y.name == "electrons" else "tap"])
 

@@ -99,6 +99,34 @@ class Bindings:
         self.state.param.unwatch(self.watcher)
 
 
+def play_button(
+    state: State,
+    later: Callable[[Selection], dict[str, Any]],
+    interval: int,
+    is_on_show: Callable[[Selection], bool],
+) -> Any:
+    """It makes the change that `later` gives every `interval` ms, and stops with its view."""
+    play = widget("Toggle", "Play", width=70, height=31, align="end")
+    timers: list[Any] = []
+
+    def advance() -> None:
+        if not is_on_show(state.selection):
+            play.value = False
+        elif not state.scheduler.running:  # no faster than it can be drawn
+            state.update(**later(state.selection))
+
+    def toggled(event: Any) -> None:
+        play.label = "Pause" if event.new else "Play"
+        state.motion = "play" if event.new else ""
+        if event.new:
+            timers.append(pn.state.add_periodic_callback(advance, interval))
+        elif timers:
+            timers.pop().stop()
+
+    play.param.watch(toggled, "value")
+    return play
+
+
 def row(*widgets: Any) -> pn.Row:
     return pn.Row(*widgets, sizing_mode="stretch_width", margin=0)
 

@@ -64,6 +64,9 @@ def downloads(state: State) -> list[Any]:
         _offer(kind, {_NAMES[suffix]: suffix for suffix in suffixes})
         atom = uploaded.element if uploaded else selection.atom
         electrons = float(uploaded.electrons) if uploaded else selection.electrons
+        if selection.view == "bond":
+            atom = f"{selection.molecule.rstrip('+')}-R{selection.bond_length:g}"
+            electrons = selection.bond_electrons
         name = f"{figure.value}-{atom}-N{electrons:.8g}.{kind.value}"
         return {"filename": re.sub(r"[^\w.-]", "_", name)}
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 from xcviz.atlas import library
+from xcviz.atlas.molecules import LENGTHS, SHIPPED
 from xcviz.drawing import with_bokeh
 from xcviz.drawing.chart import Chart
 from xcviz.figures import catalog
@@ -11,9 +12,13 @@ from xcviz.figures.selection import Selection
 
 
 def _guesses(selection: Selection) -> Iterator[Selection]:
-    """The same view of the other atoms, the nearest first, and then this atom's other views."""
-    charges = sorted(library.charges(selection.basis), key=lambda z: abs(z - selection.charge))
-    yield from (selection.changed(atom=charge) for charge in charges[1:])
+    """The same view of the other atoms or lengths, the nearest first, and then the other views."""
+    if selection.view != "bond":
+        charges = sorted(library.charges(selection.basis), key=lambda z: abs(z - selection.charge))
+        yield from (selection.changed(atom=charge) for charge in charges[1:])
+    elif selection.molecule in SHIPPED:
+        lengths = sorted(LENGTHS, key=lambda length: abs(length - selection.bond_length))
+        yield from (selection.changed(bond_length=length) for length in lengths)
     yield from (selection.changed(view=view) for view in catalog.VIEWS if view != selection.view)
 
 

@@ -1,6 +1,7 @@
 """The controls that all views share. Each shows only in the views that it acts on."""
 
 import math
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -14,7 +15,7 @@ from xcviz.figures.links import parse_setting
 from xcviz.figures.selection import Selection
 from xcviz.functionals.catalogue import WELL_KNOWN
 from xcviz.inversion.methods import FINITE_ELEMENT, ORBITAL_AVERAGED
-from xcviz.ui.controls import Bindings, number, row, snap, widget
+from xcviz.ui.controls import Bindings, number, play_button, row, snap, widget
 from xcviz.ui.inputs import CHIPS, Slider, choices, decade_slider, switch, tick_marks
 
 _SLIDER_STEP = 0.01  # electrons
@@ -51,27 +52,13 @@ def _electron_slider(bindings: Bindings) -> Slider:
 
 
 def _play_button(bindings: Bindings) -> Any:
-    state = bindings.state
-    play = widget("Toggle", "Play", width=70, height=31, align="end")
-    stride, interval = _PLAY_PACES["served" if state.served else "notebook"]
-    timers: list[Any] = []
+    stride, interval = _PLAY_PACES["served" if bindings.state.served else "notebook"]
 
-    def advance() -> None:
-        if not state.scheduler.running:  # no faster than it can be drawn
-            steps = math.floor(state.selection.electrons / stride + 1e-6) + 1
-            later = round(steps * stride, 2)
-            state.update(electrons=later if later <= state.selection.most_electrons else stride)
+    def later(now: Selection) -> dict[str, Any]:
+        electrons = round((math.floor(now.electrons / stride + 1e-6) + 1) * stride, 2)
+        return {"electrons": electrons if electrons <= now.most_electrons else stride}
 
-    def toggled(event: Any) -> None:
-        play.label = "Pause" if event.new else "Play"
-        state.motion = "play" if event.new else ""
-        if event.new:
-            timers.append(pn.state.add_periodic_callback(advance, interval))
-        elif timers:
-            timers.pop().stop()
-
-    play.param.watch(toggled, "value")
-    return play
+    return play_button(bindings.state, later, interval, partial(has_effect, "electrons"))
 
 
 def _electron_controls(bindings: Bindings) -> list[Any]:

@@ -38,7 +38,7 @@ class State(param.Parameterized):
         self.scheduler = Scheduler(lambda error: self.param.update(notice=explain(error)))
         self.served = self.scheduler.document is not None
         self.zooms: dict[str, tuple[object, Limits, Limits]] = {}
-        self.camera: dict[str, Any] | None = None
+        self.cameras: dict[str, dict[str, Any]] = {}
         self.form: dict[str, Any] = {}
 
     def zoom(self, name: str, chart: Chart, x: Limits | None, y: Limits | None) -> None:
@@ -51,7 +51,7 @@ class State(param.Parameterized):
     def as_zoomed(self, name: str, picture: Drawn) -> Drawn:
         """The picture as the visitor has zoomed or turned it."""
         if isinstance(picture, Surface):
-            eye = (self.camera or {}).get("eye")
+            eye = self.cameras.get(name, {}).get("eye")
             return replace(picture, eye=(eye["x"], eye["y"], eye["z"])) if eye else picture
         if not isinstance(picture, Chart):
             return picture

@@ -12,6 +12,7 @@ from xcviz.figures.common import METHOD_NAMES
 from xcviz.figures.selection import Selection
 from xcviz.functionals.ingredients import RUNG_NAMES
 from xcviz.functionals.names import LONGEST_NAME
+from xcviz.ui.bond_controls import bond_toolbar
 from xcviz.ui.components import block, text
 from xcviz.ui.controls import Bindings, widget, wrapping
 from xcviz.ui.inputs import CHIPS, choices, decade_slider
@@ -86,5 +87,6 @@ TOOLBARS: dict[str, tuple[Callable[[Bindings], pn.Row], int]] = {
     "step": (_step, 58),
     "parts": (_step, 58),
     "energy-density": (_energy_density, 36),
+    "bond": (bond_toolbar, 58),
     "functionals": (_ranking, 38),
 }

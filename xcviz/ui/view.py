@@ -10,6 +10,7 @@ from typing import Any
 import panel as pn
 
 from xcviz.atlas import library
+from xcviz.atlas.molecules import LENGTHS
 from xcviz.base.elements import symbol
 from xcviz.drawing.chart import Picture
 from xcviz.figures import catalog
@@ -39,9 +40,11 @@ def _prepared(card: Card, selection: Selection) -> tuple[Picture, Any]:
 
 
 def _spanned(spans: str, selection: Selection) -> dict[Any, str]:
-    """A figure's atoms or functionals with their names, the chosen one first."""
+    """A figure's atoms, functionals or bond lengths with their names; a chosen atom comes first."""
     if spans == "functionals":
         return {functional: str(functional) for functional in ranking.not_shipped(selection)}
+    if spans == "lengths":
+        return {length: f"{length:g} bohr" for length in LENGTHS}
     charges = sorted(library.charges(selection.basis), key=lambda z: z != selection.charge)
     return {charge: symbol(charge) for charge in charges}
 

@@ -92,7 +92,8 @@ def local_energy_errors(grid: Grid, reference: Reference) -> Array:
     fields = np.array([reference[name] for name in names])
     trust = _trust(reference["rho"], _change(reference, "rho"))
     parts = np.swapaxes([extrapolated_parts(reference, name) for name in names], 0, 1)
-    return UNCERTAIN_PART * sum(abs(local(fields + trust * part) - local(fields)) for part in parts)
+    changes = [local(fields + trust * part) - local(fields) for part in parts]
+    return UNCERTAIN_PART * np.abs(changes).sum(axis=0)
 
 
 def _virial_defect(grid: Grid, reference: Reference) -> Array:

@@ -35,7 +35,7 @@ def gauges(selection: Selection) -> Chart:
     if "e_xc" in functional:
         radial = grid.area * functional.e_xc.values
         series.append(Series(functional.functional, grid.r, radial, INK, width=1.2))
-    integrals = (signed(curve.y @ grid.dr, ".5f") for curve in series[:2])
+    integrals = (signed(float(curve.y @ grid.dr), ".5f") for curve in series[:2])
     return Chart(
         "The two gauges",
         common.radius(selection.charge, selection.log),

@@ -12,6 +12,7 @@ import xarray as xr
 from xcviz.atlas import ranking as ranking_file
 from xcviz.atlas.benchmark import ION_SETS, IonKey
 from xcviz.atlas.scores import ERRORS, MEDVEDEV_MEDIANS
+from xcviz.atlas.stretched_bonds import BOND_ERRORS
 from xcviz.base.arrays import Array
 from xcviz.drawing.chart import Axis, Chart, Column, Series, Table
 from xcviz.drawing.names import place_names
@@ -40,6 +41,8 @@ _SYMBOLS: dict[str, Label] = {
     "homo_error": "highest level",
     "half_electron_error": "half an electron",
     "fractional_spin_error": "equal spins",
+    "stretched_h2_error": "stretched H2",
+    "stretched_h2_cation_error": "stretched H2+",
     "medvedev_rho": typeset(r"score of $\rho$"),
     "medvedev_gradient": typeset(r"score of $\nabla\rho$"),
     "medvedev_laplacian": typeset(r"score of $\nabla^2\rho$"),
@@ -87,6 +90,11 @@ def ranking_table(errors: xr.Dataset, rank_by: str = "E_xc_error") -> Table:
             for name, means in _means(ranked).items()
         ),
         Column(Axis("generalised", "GKS"), ranked.generalised.values.sum(axis=1).tolist(), ".0f"),
+    ]
+    columns += [
+        Column(_axis(name), ranked[name].values.tolist(), "+.4f")
+        for name in BOND_ERRORS
+        if name in ranked
     ]
     if errors.ranked_functionals:
         columns.insert(

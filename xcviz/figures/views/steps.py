@@ -10,7 +10,7 @@ from xcviz.atlas import published
 from xcviz.atlas.step import step_across
 from xcviz.base.arrays import Array
 from xcviz.base.elements import element_name, symbol
-from xcviz.drawing.chart import GREY, INK, Axis, Chart, Series
+from xcviz.drawing.chart import ELECTRONS, GREY, INK, Axis, Chart, Series
 from xcviz.drawing.text import Label, scientific, signed, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import PATH, POINT, Figure, Row, View
@@ -20,7 +20,6 @@ from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import Extras
 
-_ELECTRONS = Axis("electrons", typeset("$N$"))
 _FAR = 60.0  # bohr; a plateau can reach the end of the grid
 _NOTICEABLE = 5e-3  # hartree; a difference between two lines that the eye picks out
 
@@ -146,7 +145,7 @@ def _against_count(selection: Selection, title: Label, y: Axis, as_error: bool) 
     chosen = np.array([[selection.electrons], [float(height)]])
     marker = Series("chosen N", chosen[0], chosen[1], own_colour, "points", width=2.5)
     series.insert(2, replace(marker, legend=False, essential=False))
-    return Chart(title, _ELECTRONS, y, series, provenance=common.provenance(here))
+    return Chart(title, ELECTRONS, y, series, provenance=common.provenance(here))
 
 
 def energy(selection: Selection) -> Chart:

@@ -1,0 +1,169 @@
+"""Approximate functionals, and their errors."""
+
+import warnings
+from collections.abc import Sequence
+
+import xarray as xr
+
+from xcviz.api.atoms import invert
+from xcviz.api.common import FunctionalName, with_warnings
+from xcviz.atlas import benchmark as benchmarking
+from xcviz.atlas import flat_plane as planes
+from xcviz.atlas import library
+from xcviz.atlas.comparison import compare
+from xcviz.atlas.requests import check_electrons, single
+from xcviz.atlas.stretched_bonds import with_bond_errors
+from xcviz.base.elements import electrons_of, parse_species
+from xcviz.base.errors import ConvergenceWarning
+from xcviz.base.lists import bounded
+from xcviz.base.threads import one_blas_thread
+from xcviz.functionals.catalogue import WELL_KNOWN, all_functionals
+from xcviz.functionals.functional import Functional
+from xcviz.functionals.kinds import find_functional
+from xcviz.functionals.kohn_sham import solve_somehow
+from xcviz.inversion.batches import warn_unless_converged
+from xcviz.inversion.methods import FINITE_ELEMENT
+from xcviz.jobs.runner import Runner
+from xcviz.radial.grid import atomic_grid
+from xcviz.radial.shells import ensemble_configuration, is_number
+
+
+def functional(
+    atom: str | int,
+    name: FunctionalName,
+    electrons: float | None = None,
+    basis: str | None = None,
+    *,
+    split: bool = False,
+    spin: bool = False,
+) -> xr.Dataset:
+    """An approximate functional on the exact density.
+
+    Args:
+        atom, electrons, basis, split, spin: As for `invert`, with a single electron count.
+        name: A common name such as "PBE", or LibXC's, as in "GGA_X_B88,GGA_C_LYP"; or a Python
+            function of any of `rho`, `gradient`, `laplacian`, `tau` and `exact_exchange`, each of
+            shape (2, points), that returns the energy per volume. A hybrid or meta-GGA gives its
+            optimised effective potential.
+
+    Returns:
+        The functional's `v_xc`, `e_xc` and `E_xc`, with `E_xc_reference` and `E_xc_error`.
+
+    Example:
+        >>> round(float(xcviz.functional("He", "LDA").E_xc_error), 2)
+        0.07
+    """
+    opened = library.open_atom(atom, basis)
+    found = find_functional(name)
+    count = single(check_electrons(opened, electrons_of(atom, electrons)), "electron count")
+    exact = invert(opened.charge, count, FINITE_ELEMENT, basis, split=split, spin=spin)
+    with one_blas_thread():
+        result = compare(found, exact, opened.field("spin_density", count))
+    return with_warnings(result, ConvergenceWarning)
+
+
+def kohn_sham(
+    atom: str | int, name: FunctionalName, electrons: float | None = None, *, spin: bool = False
+) -> xr.Dataset:
+    """The self-consistent, spherical atom of an approximate functional.
+
+    Args:
+        atom: An element or ion from H to Kr.
+        name: As for `functional`.
+        electrons: Any N up to Z + 1; by default Z.
+        spin: Whether each spin has its own density and potential, in the state M_S = S.
+
+    Returns:
+        `rho`, `v_xc`, `eigenvalue`, `E_xc` and `total_energy`. Where no local potential converges,
+        the generalised Kohn-Sham equations are solved: `generalised` is then 1, and `v_xc` NaN.
+
+    Example:
+        >>> round(float(xcviz.kohn_sham("Ne", "LDA").total_energy), 4)
+        -128.2335
+    """
+    charge = parse_species(atom).charge
+    electrons = electrons_of(atom, electrons)
+    count = charge if electrons is None else electrons
+    if not (is_number(count) and 0 < count <= charge + 1):
+        raise ValueError(
+            f"The electron count must be a number with 0 < N <= {charge + 1}, not {count!r}."
+        )
+    configuration = ensemble_configuration(charge, count)
+    with one_blas_thread():
+        result = solve_somehow(atomic_grid(charge), configuration, find_functional(name), spin)
+    return with_warnings(result, ConvergenceWarning)
+
+
+def flat_plane(
+    atom: str | int, name: FunctionalName, shell: str | None = None, basis: str | None = None
+) -> xr.Dataset:
+    """A functional's error as an s shell is filled with fractions of either spin.
+
+    Args:
+        atom, basis: As for `invert`.
+        name: As for `functional`.
+        shell: "1s", "2s" or "3s"; by default the outermost in which the nucleus binds two.
+
+    Returns:
+        Along `up` and `down`, the functional's `total_energy` on the exact densities, and
+        `energy_error`: that less the two planes through its own four corners.
+
+    Example:
+        >>> round(32 * float(xcviz.flat_plane("H", "EXX").energy_error.sel(up=0.5, down=0.5)), 4)
+        5.0
+    """
+    with one_blas_thread():
+        result = planes.flat_plane(library.open_atom(atom, basis), find_functional(name), shell)
+    return warn_unless_converged(with_warnings(result, ConvergenceWarning))
+
+
+def benchmark(
+    functionals: FunctionalName | Sequence[FunctionalName] | None = None,
+    ions: Sequence[str | int] | None = None,
+    *,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    bonds: bool = False,
+) -> xr.Dataset:
+    """The errors of functionals against the exact energies, densities and potentials.
+
+    Args:
+        functionals: Names or Python functions, as for `functional`; or "all". By default some
+            twenty well-known ones.
+        ions: Such as "Be" or "B+", or the sets "atoms", "medvedev" and "spherical". The last is
+            the default: the atoms and singly charged cations whose ground term is spherical.
+        workers: How many local processes a long run may start; None for one a core. A script
+            that asks for more than one needs `if __name__ == "__main__":`.
+        scheduler: The address of a Dask cluster to use instead.
+        bonds: Whether to add the errors of stretched H2 and H2+.
+
+    Returns:
+        The errors along `functional` and `ion`, which docs/functionals.md defines. Where one does
+        not converge they are NaN, and `problem` says why.
+
+    Example:
+        >>> errors = xcviz.benchmark(["LDA", "PBE"], ions=["He"])
+        >>> errors.E_xc_error.sel(ion="He").values.round(2).tolist()
+        [0.07, 0.01]
+    """
+    if functionals is None:
+        functionals = WELL_KNOWN
+    if isinstance(functionals, str) and functionals == "all":
+        functionals = all_functionals()
+    if isinstance(functionals, str | Functional) or callable(functionals):
+        functionals = [functionals]
+    found = list(dict.fromkeys(map(find_functional, bounded(functionals, "functionals"))))
+    keys = benchmarking.default_ions()
+    if ions is not None:
+        names = bounded([ions] if isinstance(ions, str) else ions, "ions")
+        keys = list(dict.fromkeys(key for name in names for key in benchmarking.ion_keys(name)))
+    if not found or not keys:
+        raise ValueError("A benchmark needs at least one functional and one ion.")
+    with Runner(workers, scheduler) as runner:
+        result = benchmarking.benchmark(
+            found, keys, runner if scheduler or runner.workers > 1 else None
+        )
+    if failed := result.functional.values[~result.converged.values.all(axis=1)].tolist():
+        message = f"Some figures of {', '.join(failed)} are missing; see `problem`."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return with_bond_errors(result, found) if bonds else result

@@ -1,0 +1,49 @@
+"""The exact answer for one or two electrons on two nuclei."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from xcviz.api.common import FunctionalName, with_warnings
+from xcviz.atlas import bonds
+from xcviz.atlas.molecules import check_length, check_lengths, find_molecule
+from xcviz.base.errors import ConvergenceWarning
+from xcviz.functionals.kinds import find_functional
+from xcviz.jobs.devices import select_device
+
+
+def diatomic(
+    molecule: str | Sequence[float],
+    bond_length: float | Sequence[float],
+    electrons: float | None = None,
+    functional: FunctionalName | None = None,
+    device: str = "auto",
+) -> xr.Dataset:
+    """The exact v_xc of a chemical bond, with its parts and energy densities.
+
+    Args:
+        molecule: A formula such as "H2", "H2+" or "HeH+", or two nuclear charges from 0.5 to 4.
+        bond_length: From 0.2 to 12 bohr. A list becomes a dimension. One that is not shipped takes
+            some seconds, and is then cached.
+        electrons: Any N with 0 < N <= 2; by default that of the formula, or 2.
+        functional: As for `xcviz.functional`, but with no separated ranges. It adds
+            `v_xc_functional`, `E_xc_error` and more.
+        device: "auto", "cpu" or "gpu".
+
+    Returns:
+        The variables of an atom, on a half plane with the coordinates `z`, `x` and `weight`. Each
+        field also comes along the bond, as `v_xc_axis` and so on. Where `resolved` is false, the
+        density does not fix the potential.
+
+    Example:
+        >>> round(float(xcviz.diatomic("H2", 5.0).v_c_axis.sel(axis=0)), 3)
+        0.341
+    """
+    found = find_molecule(molecule, electrons)
+    is_list = np.iterable(bond_length) and not isinstance(bond_length, str)
+    lengths = check_lengths(bond_length) if is_list else [check_length(bond_length)]
+    approximation = None if functional is None else find_functional(functional)
+    chosen = select_device(device, "diatomic")
+    results = [bonds.at_length(found, length, approximation, chosen) for length in lengths]
+    return with_warnings(bonds.joined(results) if is_list else results[0], ConvergenceWarning)

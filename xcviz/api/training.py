@@ -1,0 +1,68 @@
+"""The training set."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+
+from xcviz.api.atoms import aufbau
+from xcviz.api.bond import diatomic
+from xcviz.atlas import library
+from xcviz.atlas.molecules import LENGTHS, SHIPPED
+from xcviz.atlas.training_set import molecule_samples, training_set
+from xcviz.base.elements import electrons_of
+from xcviz.base.lists import bounded
+from xcviz.inversion.methods import FINITE_ELEMENT, Extras
+
+
+def atlas_dataset(
+    atoms: Sequence[str | int] | None = None,
+    method: str = FINITE_ELEMENT,
+    basis: str | None = None,
+    lam: float | None = None,
+    device: str = "auto",
+    *,
+    anions: bool = False,
+    split: bool | None = None,
+    spin: bool = False,
+    molecules: bool | Sequence[str | Sequence[float]] = False,
+) -> xr.Dataset:
+    """The atlas as a training set.
+
+    Args:
+        atoms: Elements, or ions at which their paths end; by default all that the basis has.
+        method, basis, lam, device: As for `aufbau`.
+        anions: Whether each path goes on to the anion, where that is bound.
+        split: Whether to add exchange and correlation apart, and the gauge of the hole; by
+            default, if the method can.
+        spin: Whether to add the spin-polarised system, in variables named `*_by_spin`.
+        molecules: Whether to add the shipped diatomics, in variables named `molecule_*`; or a
+            list of molecules, as for `diatomic`.
+
+    Returns:
+        One `sample` for each atom and N on its path, with densities, potentials and `e_xc` along
+        `point`. docs/data.md lists them.
+
+    Example:
+        >>> xcviz.atlas_dataset(["He"]).v_xc.dims
+        ('sample', 'point')
+    """
+    names = bounded(atoms or library.charges(basis), "atoms")
+    opened = [library.open_atom(name, basis) for name in names]
+    split = method == FINITE_ELEMENT if split is None else split
+    paths: dict[bool, list[xr.Dataset]] = {False: [], True: []}
+    for name, atom in zip(names, opened, strict=True):
+        end = electrons_of(name, None) or (atom.most_electrons if anions else None)
+        for by_spin in {False, spin}:
+            extras = Extras(split, by_spin, split and not by_spin)._asdict()
+            path = aufbau(atom.charge, method, atom.basis, lam, device, end, **extras)
+            paths[by_spin].append(path)
+    samples = training_set(opened, paths[False], paths[True])
+    if not molecules:
+        return samples
+    listed = (
+        SHIPPED if molecules is True else [molecules] if isinstance(molecules, str) else molecules
+    )
+    curves = [
+        diatomic(molecule, LENGTHS, device=device) for molecule in bounded(listed, "molecules")
+    ]
+    return samples.assign(molecule_samples(curves).data_vars)

@@ -1,0 +1,116 @@
+"""The exact answer for a diatomic at one bond length, and a functional beside it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xcviz.atlas import bond_store
+from xcviz.atlas.molecules import Molecule
+from xcviz.base.arrays import Array, Device
+from xcviz.base.lazy import shared
+from xcviz.base.threads import one_blas_thread
+from xcviz.base.variables import labelled
+from xcviz.diatomics.calculation import AXIS, DIATOMIC_VERSION, LEAST_BINDING, calculate_one
+from xcviz.diatomics.coordinates import Nuclei
+from xcviz.diatomics.estimate import Estimate
+from xcviz.functionals import on_diatomic
+from xcviz.functionals.functional import Functional
+
+
+@shared(100)
+def _estimate(
+    nuclei: Nuclei, is_pair: bool, device: Device, _is_automatic: bool
+) -> tuple[Estimate, str]:
+    """With the name of the device that computed it. One electron needs no more than the host."""
+    if not is_pair:
+        return Estimate(calculate_one(nuclei)), "cpu"
+    stored = bond_store.answer(nuclei, device)
+    found = Estimate(bond_store.from_dataset(stored))
+    if found.system.ionization_energy(2) < LEAST_BINDING:
+        raise ValueError(
+            "Charges {:g} and {:g} do not bind a second electron at {:g} bohr.".format(
+                *nuclei.charges, nuclei.bond_length
+            )
+        )
+    return found, stored.device
+
+
+def estimate(molecule: Molecule, length: float, device: Device) -> tuple[Estimate, str]:
+    nuclei = Nuclei(molecule.charges, length)
+    return _estimate(nuclei, molecule.electrons > 1, device, device.is_automatic)
+
+
+def functional_energy(
+    molecule: Molecule, length: float, functional: Functional, device: Device
+) -> float:
+    """Its E_xc, without the cost of the rest."""
+    on_diatomic.check_supported(functional)
+    if not functional.has_energy:
+        raise ValueError(functional.note)
+    with one_blas_thread():
+        system = estimate(molecule, length, device)[0].system
+        ingredients = on_diatomic.polarised(system, molecule.electrons)
+        if warning := functional.breakdown(ingredients, system.plane.weight):
+            raise ValueError(warning)
+        return float(on_diatomic.energy_density(functional, ingredients) @ system.plane.weight)
+
+
+def along_axis(
+    molecule: Molecule, length: float, functional: Functional, device: Device
+) -> dict[str, Array]:
+    """Its v_xc, and its v_c if it has one, without the cost of the rest."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        system = estimate(molecule, length, device)[0].system
+        stencil = on_diatomic.Stencil(
+            system, molecule.electrons, axis_only=not functional.is_local_hybrid
+        )
+        pieces = on_diatomic.pieces(functional)
+        return {
+            f"v_{name}": stencil.potential(pieces[name])[-len(AXIS) :]
+            for name in pieces.keys() - {"x"}
+        }
+
+
+def _with_errors(result: xr.Dataset) -> xr.Dataset:
+    parts = [name for name in ("E_xc", "E_x", "E_c") if f"{name}_functional" in result]
+    errors = {f"{name}_error": float(result[f"{name}_functional"] - result[name]) for name in parts}
+    if errors:
+        errors["total_energy_functional"] = float(result.total_energy) + errors["E_xc_error"]
+    return result.assign(labelled(errors).data_vars)
+
+
+def at_length(
+    molecule: Molecule, length: float, functional: Functional | None, device: Device
+) -> xr.Dataset:
+    if functional:
+        on_diatomic.check_supported(functional)
+    with one_blas_thread():
+        found, device_name = estimate(molecule, length, device)
+        facts: dict[str, Any] = {
+            "molecule": molecule.name,
+            "method": "full CI, extrapolated",
+            "diatomic_version": DIATOMIC_VERSION,
+            "device": device_name,
+            "warnings": "",
+        }
+        if functional is None:
+            return found.dataset(molecule.electrons, {}, **facts)
+        with np.errstate(all="ignore"):
+            further = on_diatomic.compare(functional, found.system, molecule.electrons)
+        ingredients = on_diatomic.polarised(found.system, molecule.electrons)
+        facts |= {
+            "functional": functional.name,
+            "components": functional.components,
+            "note": functional.note,
+            "warnings": functional.breakdown(ingredients, found.plane.weight),
+        }
+        return _with_errors(found.dataset(molecule.electrons, further, **facts))
+
+
+def joined(results: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Along `bond_length`. Each length has its own points in the plane, and all share the axis."""
+    curve = xr.concat(results, "bond_length", coords=["z", "x", "weight"], compat="equals")
+    warnings = dict.fromkeys(result.warnings for result in results if result.warnings)
+    return curve.assign_attrs(warnings="\n".join(warnings))

@@ -1,0 +1,1 @@
+"""One or two electrons on two nuclei: the wavefunction, and its exact Kohn-Sham potential."""

@@ -1,0 +1,51 @@
+"""The Datasets behind the Bond view, kept in memory and computed once for all visitors."""
+
+import numpy as np
+import xarray as xr
+
+from xcviz.atlas import bonds
+from xcviz.atlas.molecules import LENGTHS, Molecule
+from xcviz.base.arrays import Array
+from xcviz.base.lazy import shared
+from xcviz.figures.selection import Selection
+from xcviz.functionals import on_diatomic
+from xcviz.functionals.functional import Functional
+from xcviz.functionals.kinds import find_functional
+from xcviz.jobs.devices import select_device
+
+
+@shared(100)
+def _exact(molecule: Molecule, length: float) -> xr.Dataset:
+    return bonds.at_length(molecule, length, None, select_device("auto", "diatomic"))
+
+
+def exact(selection: Selection, length: float | None = None) -> xr.Dataset:
+    return _exact(selection.diatomic, length or selection.bond_length)
+
+
+@shared(200)
+def _functional(molecule: Molecule, length: float, name: str | Functional) -> dict[str, Array]:
+    found = find_functional(name)
+    on_diatomic.check_supported(found)
+    return bonds.along_axis(molecule, length, found, select_device("auto", "diatomic"))
+
+
+def functional(selection: Selection, name: str | Functional) -> dict[str, Array]:
+    """Its potentials along the bond."""
+    return _functional(selection.diatomic, selection.bond_length, name)
+
+
+def lengths(selection: Selection) -> list[float]:
+    return sorted(selection.only or LENGTHS)
+
+
+@shared(1000)
+def _error(molecule: Molecule, length: float, name: str | Functional) -> float:
+    device = select_device("auto", "diatomic")
+    energy = bonds.functional_energy(molecule, length, find_functional(name), device)
+    return energy - float(_exact(molecule, length).E_xc)
+
+
+def errors(selection: Selection, name: str | Functional) -> Array:
+    """Of the functional's energy, at each of the `lengths`."""
+    return np.array([_error(selection.diatomic, length, name) for length in lengths(selection)])

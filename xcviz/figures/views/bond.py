@@ -1,0 +1,274 @@
+"""The Bond view: a diatomic's potential along the bond and in the plane, and its curve."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import RectBivariateSpline
+
+from xcviz.base.arrays import Array
+from xcviz.base.variables import Values
+from xcviz.drawing.chart import GREY, INK, Axis, Chart, Limits, Series, Surface
+from xcviz.drawing.text import Label, signed, typeset
+from xcviz.figures import bond_sources, common
+from xcviz.figures.declaration import Figure, Row, View
+from xcviz.figures.selection import Selection
+from xcviz.functionals.functional import Functional
+
+_REACH = 10.0  # bohr along the bond, the same for every length so that the nuclei are seen to move
+_Z = Axis("z", typeset("$z$"), length=1, limits=(-_REACH, _REACH))
+_R = Axis("bond_length", typeset("$R$"), length=1, limits=(0.0, 12.3))
+_V_C = Axis("v_c", typeset(r"$v_\mathrm{c}$"), energy=1)
+_MAP_Z = np.linspace(-_REACH, _REACH, 81)
+_MAP_X = np.linspace(-5, 5, 41)
+_COLOUR_CHARGE = 4  # the exact curves take this atom's colour
+_EXACT = common.atom_colour(_COLOUR_CHARGE)
+_BLANK = "Blank where the density does not fix the potential."
+_ABOVE_WELL = 0.35  # hartree of the repulsive wall are shown
+_NAMES = {"H2": "H₂", "H2+": "H₂⁺", "HeH+": "HeH⁺"}
+
+
+def _name(result: xr.Dataset) -> str:
+    first, space, rest = result.molecule.partition(" ")
+    return _NAMES.get(first, first) + space + rest
+
+
+def _where(result: xr.Dataset) -> str:
+    return f"{_name(result)} at {float(Values(result)['bond_length']):g} bohr"
+
+
+def _facts(result: xr.Dataset) -> dict[str, Any]:
+    return common.provenance(result) | {"bond_length": float(Values(result)["bond_length"])}
+
+
+def _curve(result: xr.Dataset, name: str, label: str, colour: str, width: float = 2.0) -> Series:
+    values = Values(result)
+    y = np.where(values["resolved_axis"], values[f"{name}_axis"], np.nan)
+    return Series(
+        label, values["axis"], y, colour, width=width, spread=values[f"{name}_uncertainty_axis"]
+    )
+
+
+def _limits(series: list[Series]) -> Limits:
+    values = np.concatenate([[-0.01, 0.01], *(curve.y for curve in series)])
+    margin = 0.15 * (np.nanmax(values) - np.nanmin(values))
+    return np.nanmin(values) - margin, np.nanmax(values) + margin
+
+
+def _nuclei(result: xr.Dataset, height: float) -> Series:
+    z = float(Values(result)["bond_length"]) * np.array([-0.5, 0.5])
+    return Series("nuclei", z, height + 0 * z, GREY, "points", width=2.2, essential=False)
+
+
+def _coloured(selection: Selection) -> Iterator[tuple[str | Functional, str]]:
+    return zip(selection.functionals, common.functional_colours(_COLOUR_CHARGE), strict=False)
+
+
+def _along_bond(
+    result: xr.Dataset,
+    title: str,
+    y: Axis,
+    exact: list[Series],
+    others: list[Series],
+    caption: Label,
+) -> Chart:
+    low, high = _limits(exact)
+    series = [*exact, *others, _nuclei(result, low + 0.04 * (high - low))]
+    y = replace(y, limits=(low, high))
+    return Chart(f"{title} of {_where(result)}", _Z, y, series, caption, provenance=_facts(result))
+
+
+def potential(name: str, selection: Selection) -> Chart:
+    """A functional that cannot be drawn leaves its reason in the caption."""
+    result = bond_sources.exact(selection)
+    values = Values(result)
+    middle = len(values["axis"]) // 2
+    is_dense = values["resolved_axis"] & (values["rho_axis"] > common.FAINTEST_DENSITY)
+    others = []
+    problems = []
+    for functional, colour in _coloured(selection):
+        try:
+            found = bond_sources.functional(selection, functional)
+        except ValueError as error:
+            problems.append(str(error))
+            continue
+        if name in found:
+            y = np.where(is_dense, found[name], np.nan)
+            others.append(Series(str(functional), values["axis"], y, colour, width=1.5))
+        else:
+            problems.append(f"{functional} does not keep exchange and correlation apart.")
+    exact = _curve(result, name, "exact", _EXACT, 2.5)
+    caption = _BLANK
+    if values["resolved_axis"][middle]:
+        heights = (f"{curve.label} {signed(curve.y[middle], 'z.3f')}" for curve in (exact, *others))
+        caption = f"At the midpoint, in Ha: {', '.join(heights)}."
+    title, y_axis = (
+        ("Potential", common.V_XC) if name == "v_xc" else ("Correlation potential", _V_C)
+    )
+    return _along_bond(result, title, y_axis, [exact], others, " ".join([caption, *problems]))
+
+
+def parts(selection: Selection) -> Chart:
+    result = bond_sources.exact(selection)
+    series = [_curve(result, "v_xc", "their sum", INK, 2.5)]
+    series += [_curve(result, f"v_{part}", part, own) for part, own in common.PART_COLOURS.items()]
+    caption = "The kinetic part makes the peak, and the response part a step between unlike atoms."
+    y = Axis("potential", "potential", energy=1)
+    return _along_bond(result, "Parts of the potential", y, series, [], caption)
+
+
+def _on_map(result: xr.Dataset, z: Array, x: Array) -> Array:
+    """v_xc by splines in mu and arccos(eta), in which it is smooth; NaN if not resolved."""
+    values = Values(result)
+    a = float(values["bond_length"]) / 2
+
+    def angles(z: Array, x: Array) -> tuple[Array, Array]:
+        first, second = np.hypot(z + a, x) / (2 * a), np.hypot(z - a, x) / (2 * a)
+        return np.arccosh(np.maximum(first + second, 1)), np.arccos(np.clip(second - first, -1, 1))
+
+    mu, nu = angles(values["z"], values["x"])
+    v_xc, resolved = (
+        RectBivariateSpline(mu[:, 0], nu[0], values[name], kx=degree, ky=degree).ev(*angles(z, x))
+        for name, degree in (("v_xc", 2), ("resolved", 1))
+    )
+    return np.where((resolved > 0.999) & (angles(z, x)[0] < mu.max()), v_xc, np.nan)
+
+
+def plane(selection: Selection) -> Chart:
+    result = bond_sources.exact(selection)
+    z, x = (mesh.ravel() for mesh in np.meshgrid(_MAP_Z, _MAP_X))
+    v_xc = _on_map(result, z, x)
+    return Chart(
+        "The potential in a plane through the bond",
+        _Z,
+        Axis("x", typeset("$x$"), length=1, limits=(_MAP_X[0], _MAP_X[-1])),
+        [Series("map", z, x, kind="cells", shade=v_xc, legend=False)],
+        f"{_where(result)}. {_BLANK}",
+        replace(common.V_XC, limits=(float(np.nanmin(v_xc)), max(float(np.nanmax(v_xc)), 0.0))),
+        provenance=_facts(result),
+    )
+
+
+def _resolved_stretch(result: xr.Dataset) -> Limits:
+    """The part of the axis around the densest point."""
+    values = Values(result)
+    z = values["axis"]
+    gaps = z[~values["resolved_axis"]]
+    densest = z[np.argmax(values["rho_axis"])]
+    start = gaps[gaps < densest].max(initial=-np.inf)
+    end = gaps[gaps > densest].min(initial=np.inf)
+    return z[z > start][0], z[z < end][-1]
+
+
+def surface(selection: Selection) -> Surface:
+    lengths = bond_sources.lengths(selection)
+    rows = [bond_sources.exact(selection, length) for length in lengths]
+    curves = [_curve(row, "v_xc", "", INK) for row in rows]
+    here = bond_sources.exact(selection)
+    starts, ends = np.transpose([_resolved_stretch(row) for row in rows])
+    heights = np.array([curve.y for curve in curves])
+    return Surface(
+        typeset(r"$v_\mathrm{xc}(z, R)$ of ") + _name(here),
+        _Z,
+        replace(
+            common.V_XC, limits=(1.03 * np.nanmin(heights), max(np.nanmax(heights), 0.0) + 0.02)
+        ),
+        curves[0].x,
+        np.array(lengths),
+        np.array([Values(row)["v_xc_axis"] for row in rows]),
+        spread=np.array([curve.spread for curve in curves]),
+        resolved=ends,
+        marker=(selection.bond_length, _curve(here, "v_xc", "", INK).y),
+        caption="One well parts into two. It ends where the density does not fix it.",
+        eye=(0.55, 1.6, 0.75),
+        provenance=common.provenance(here),
+        shows_unresolved=False,
+        y=_R,
+        resolved_from=starts,
+    )
+
+
+def _against_length(selection: Selection, as_error: bool) -> tuple[list[Series], str]:
+    lengths = np.array(bond_sources.lengths(selection))
+    rows = [Values(bond_sources.exact(selection, length)) for length in lengths]
+    energy, bar = (
+        np.array([row[name] for row in rows])
+        for name in ("total_energy", "total_energy_uncertainty")
+    )
+    baseline = 0 * energy if as_error else energy
+    series = [Series("exact", lengths, baseline, _EXACT, width=2.5, spread=bar)]
+    problems = []
+    for functional, colour in _coloured(selection):
+        try:
+            y = baseline + bond_sources.errors(selection, functional)
+            series.append(Series(str(functional), lengths, y, colour, width=1.5))
+        except ValueError as error:
+            problems.append(str(error))
+    here = Values(bond_sources.exact(selection))
+    chosen = np.array([[selection.bond_length], [0.0 if as_error else float(here["total_energy"])]])
+    marker = Series("chosen length", chosen[0], chosen[1], _EXACT, "points", width=2.5)
+    return [*series, replace(marker, legend=False, essential=False)], " ".join(problems)
+
+
+def dissociation(selection: Selection) -> Chart:
+    result = bond_sources.exact(selection)
+    series, problems = _against_length(selection, as_error=False)
+    lowest = min(curve.y.min() for curve in series)
+    highest = max(series[0].y.min() + _ABOVE_WELL, *(curve.y[-1] + 0.05 for curve in series[:-1]))
+    return Chart(
+        f"Dissociation curve of {_name(result)}",
+        _R,
+        Axis("energy", typeset("$E$"), energy=1, limits=(lowest - 0.02, highest)),
+        series,
+        problems or "A functional is evaluated on the exact density.",
+        provenance=common.provenance(result),
+    )
+
+
+def dissociation_error(selection: Selection) -> Chart:
+    series, problems = _against_length(selection, as_error=True)
+    return Chart(
+        "Error of the functional",
+        _R,
+        Axis("error", typeset(r"$E - E_\mathrm{exact}$"), energy=1),
+        series,
+        problems or "Too high at a long bond is static correlation; too low is delocalisation.",
+        provenance=common.provenance(bond_sources.exact(selection)),
+    )
+
+
+_POINT = ("molecule", "bond_electrons", "bond_length")
+_COMPARED = (*_POINT, "functional", "other_functionals")
+_CURVE: dict[str, Any] = {"slow": True, "link": "bond_length", "spans": "lengths"}
+
+VIEW = View(
+    "bond",
+    "Bond",
+    typeset(
+        r"Press Play to stretch the bond. A peak grows in the exact $v_\mathrm{xc}$ at the "
+        r"midpoint, and keeps one electron on each atom. Common functionals miss it, and their "
+        r"energy ends too high."
+    ),
+    [
+        Row(
+            Figure("bond-potential", partial(potential, "v_xc"), _COMPARED),
+            Figure("bond-correlation", partial(potential, "v_c"), _COMPARED),
+            height=300,
+        ),
+        Row(
+            Figure("bond-map", plane, _POINT),
+            Figure("dissociation", dissociation, _COMPARED, **_CURVE),
+            height=310,
+        ),
+        Row(
+            Figure("bond-surface", surface, _POINT, "surface", **_CURVE),
+            Figure("dissociation-error", dissociation_error, _COMPARED, **_CURVE),
+            height=420,
+        ),
+        Row(Figure("bond-parts", parts, _POINT), height=340),
+    ],
+    method="Two nuclei",
+)

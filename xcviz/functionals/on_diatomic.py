@@ -1,0 +1,138 @@
+"""A functional on the exact density of a diatomic. Atomic units.
+
+With one orbital, tau is von Weizsaecker's and e_x = k rho v_H. So every functional is one of the
+density alone, and its local potential needs no OEP:
+
+    v = de/d rho - div(de/d grad rho) + lap(de/d lap rho) + the term of exact exchange.
+
+As in an atom, the energy comes from the two spin densities, and the potential from their sum.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xcviz.base.arrays import Array
+from xcviz.diatomics.calculation import AXIS
+from xcviz.diatomics.ensemble import Densities, System, exchange_factor, exchange_factor_slope
+from xcviz.diatomics.polynomials import Field
+from xcviz.functionals.functional import Functional
+from xcviz.functionals.ingredients import Ingredients, halves
+
+_TINY = 1e-100
+_LEAST_RATE = 1e-6  # of |grad rho| / rho, which is zero at the middle of a bond
+# Derivatives are central differences. Their step is this part of the distance to a nucleus, or of
+# half a bohr, and they stay this many bohr off the axis.
+_STEP = 4e-3
+_NEAREST = 2e-3
+_STENCIL = np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)])
+
+
+def check_supported(functional: Functional) -> None:
+    share = functional.exact_exchange
+    if share.short_range != share.long_range:
+        raise ValueError(
+            f"{functional.name} separates the ranges of exact exchange, which xcviz does for atoms "
+            "but not for diatomics."
+        )
+
+
+def _ingredients(spins: tuple[Field, Field], exchange: Array) -> Ingredients:
+    """Each gradient is minus its size, as d rho / dr mostly is in an atom."""
+    rho, vectors, laplacian = map(np.array, zip(*spins, strict=True))
+    sizes = np.linalg.norm(vectors, axis=1)
+    cosine = (vectors[0] * vectors[1]).sum(axis=0) / (sizes.prod(axis=0) + _TINY)
+    sizes = np.maximum(sizes, _LEAST_RATE * rho)
+    return Ingredients(rho, -sizes, laplacian, sizes**2 / (8 * rho + _TINY), exchange, cosine)
+
+
+def polarised(system: System, electrons: float) -> Ingredients:
+    """Each spin's exchange goes with the square of its occupation."""
+    rho = system.densities.total(electrons).value
+    squares = np.array([[min(electrons, 1)], [max(electrons - 1, 0)]]) ** 2
+    exchange = -squares * rho * system.hartree(electrons) / (2 * electrons**2)
+    return _ingredients(system.densities.spins(electrons), exchange)
+
+
+def energy_density(functional: Functional, ingredients: Ingredients) -> Array:
+    exchange = functional.exact_exchange.long_range * np.sum(ingredients.exact_exchange, axis=0)
+    return np.asarray(functional.evaluate(ingredients).energy + exchange)
+
+
+def _one_spin(values: Array) -> Array:
+    """As [place in the stencil, point]."""
+    return values[0].reshape(len(_STENCIL), -1)
+
+
+class Stencil:
+    """The density at each field point and at four around it.
+
+    With `axis_only`, the potential of any functional but a local hybrid comes far sooner.
+    """
+
+    def __init__(self, system: System, electrons: float, axis_only: bool = False) -> None:
+        plane = system.plane
+        self.system = system
+        self.electrons = electrons
+        self.part = slice(-len(AXIS) if axis_only else 0, None)
+        own = plane.points[self.part]
+        self.x = np.maximum(own.x, _NEAREST)
+        self.step = _STEP * np.minimum(plane.box.at(own.z, self.x).distances.min(axis=0), 0.5)
+        z, x = np.array([own.z, self.x])[:, None] + _STENCIL.T[:, :, None] * self.step
+        points = plane.box.at(z.ravel(), x.ravel())
+        total = Densities.of(system.run, points).total(electrons)
+        self.rho = system.densities.total(electrons).value
+        v_hartree = plane.hartree(self.rho, points)
+        half = Field(*(part / 2 for part in total))
+        exchange = halves(exchange_factor(electrons) * total.value * v_hartree)
+        self.ingredients = replace(_ingredients((half, half), exchange), cosine=1.0)
+
+    def _gradient(self, values: Array) -> Array:
+        return np.array([values[1] - values[2], values[3] - values[4]]) / (2 * self.step)
+
+    def _laplacian(self, values: Array) -> Array:
+        bend = (values[1:] - values[0]).sum(axis=0) / self.step**2
+        return np.asarray(bend + self._gradient(values)[1] / self.x)
+
+    def _exchange(self, share: Array) -> Array:
+        """The derivative of the integral of g e_x, with its constant from dE / dN."""
+        plane = self.system.plane
+        v_hartree = self.system.hartree(self.electrons)
+        both_ends = share * v_hartree + plane.hartree(share * self.rho)
+        integral = (share * self.rho * v_hartree) @ plane.weight
+        constant = exchange_factor_slope(self.electrons) * integral
+        return np.asarray(exchange_factor(self.electrons) * both_ends + constant)
+
+    def potential(self, functional: Functional) -> Array:
+        found = functional.evaluate(self.ingredients)
+        given = self.ingredients
+        local = _one_spin(found.by_rho - found.by_tau * given.tau / given.rho)
+        # de / d grad rho is this times grad rho.
+        factor = _one_spin(found.by_gradient / given.gradient + found.by_tau / (4 * given.rho))
+        along = (self._gradient(factor) * self._gradient(_one_spin(given.rho))).sum(axis=0)
+        divergence = factor[0] * _one_spin(given.laplacian)[0] + along
+        potential = local[0] - divergence + self._laplacian(_one_spin(found.by_laplacian))
+        if functional.is_hybrid:
+            share = np.full(len(self.rho), functional.exact_exchange.long_range)
+            share[self.part] += _one_spin(found.by_exact_exchange)[0]
+            potential += self._exchange(share)[self.part]
+        return np.asarray(potential)
+
+
+def pieces(functional: Functional) -> dict[str, Functional]:
+    """Itself, and its exchange and correlation if it has them apart."""
+    return {"xc": functional} | dict(zip("xc", functional.parts() or (), strict=False))
+
+
+def compare(functional: Functional, system: System, electrons: float) -> dict[str, Array]:
+    """The potential, the energy density and the energy of each of its `pieces`."""
+    stencil = Stencil(system, electrons)
+    ingredients = polarised(system, electrons)
+    variables = {}
+    for name, piece in pieces(functional).items():
+        variables[f"v_{name}_functional"] = stencil.potential(piece)
+        if functional.has_energy:
+            density = energy_density(piece, ingredients)
+            variables[f"e_{name}_functional"] = density
+            variables[f"E_{name}_functional"] = density @ system.plane.weight
+    return variables

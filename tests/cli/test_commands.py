@@ -24,6 +24,9 @@ def test_validate_fails_when_a_figure_is_out_of_bounds(monkeypatch, capsys):
         (["invert", "Be", "--split", "--method", "slater-rks"], "finite-element"),
         (["benchmark", "PBE", "-o", "a.txt"], ".csv, .nc, .tex"),
         (["benchmark", "PBE-D3"], "dispersion"),
+        (["diatomic", "LiH", "3"], "stop at two"),
+        (["precompute", "--lengths", "1"], "needs --diatomic"),
+        (["export", "atlas", "--molecules", "-o", "a.csv"], "as .nc"),
     ],
 )
 def test_commands_fail_with_a_message(arguments, message, capsys):
@@ -49,3 +52,26 @@ def test_benchmark_ranks_flags_and_writes(tmp_path, capsys):
     assert table.ion.tolist() == ["He", "B"] * 2
     assert main([*command, str(tmp_path / "a.tex")]) == 0
     assert "tabular" in (tmp_path / "a.tex").read_text()
+
+
+def test_a_bond_is_printed_and_written_along_its_axis(tmp_path, capsys):
+    path = tmp_path / "h2.csv"
+    assert main(["diatomic", "H2", "1.4", "5", "--functional", "PBE", "-o", str(path)]) == 0
+    assert "-1.1744" in capsys.readouterr().out
+    table = pd.read_csv(path, comment="#").set_index(["bond_length [bohr]", "axis [bohr]"])
+    assert table.loc[(5, 0), "v_c_axis [hartree]"] == pytest.approx(0.341, abs=1e-3)
+
+
+def test_a_curve_is_precomputed_by_workers_once(tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
+    for missing in (1, 0):
+        assert main(["precompute", "--diatomic", "H2", "--lengths", "0.3", "1.4"]) == 0
+        assert f"Computed {missing} missing" in capsys.readouterr().out
+
+
+def test_the_benchmark_prints_places_and_bonds_and_writes_them(tmp_path, capsys):
+    path = tmp_path / "errors.csv"
+    assert main(["benchmark", "PBE", "HSE06", "--ions", "He", "--bonds", "-o", str(path)]) == 0
+    printed = capsys.readouterr().out
+    assert "stretched_h2" in printed and "HSE06 separates" in printed and "place" in printed
+    assert pd.read_csv(path, comment="#").place_by_energy.between(1, 271).all()

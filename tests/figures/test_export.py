@@ -39,7 +39,8 @@ def own():
     "settings",
     [
         {"atom": "He", "electrons": 0.3, "scale": "linear"},
-        {"atom": "B", "electrons": 4.5, "units": "eV", "other_atoms": ["Li"]},
+        {"atom": "B", "electrons": 4.5, "units": "eV", "other_atoms": ["Li"]}
+        | {"gauge": "hole", "molecule": "HeH+", "bond_electrons": 1.5, "ranked": "all"},
         {"atom": "H-", "spin": True, "other_functionals": ["EXX"]},
     ],
     ids=["He", "B", "H-"],

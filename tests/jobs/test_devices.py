@@ -22,6 +22,16 @@ STRICT = Device(
 HAS_GPU = isinstance(find_gpu(), Device)
 
 
+@pytest.mark.parametrize(
+    "device", [STRICT, pytest.param("gpu", marks=pytest.mark.skipif(not HAS_GPU, reason="no GPU"))]
+)
+def test_a_bond_gives_numpys_results_on_another_device(device):
+    there, here = (xcviz.diatomic("H2", 0.4, device=one) for one in (device, "cpu"))
+    assert there.device != here.device
+    assert float(there.total_energy) == pytest.approx(float(here.total_energy), abs=1e-8)
+    assert abs(there.v_xc - here.v_xc).where(here.rho > 1e-6).max() < devices.AGREEMENT
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "device", [STRICT, pytest.param("gpu", marks=pytest.mark.skipif(not HAS_GPU, reason="no GPU"))]
@@ -76,6 +86,7 @@ def pretend_gpu(monkeypatch, tmp_path):
             return timed(device)[0], 1.0 if device is CPU else seconds
 
         monkeypatch.setattr(devices, "_timed_batch", with_set_time)
+        monkeypatch.setattr(devices, "_timed_bond", lambda one: (np.zeros(1), 3.0 + (one is CPU)))
         gpu = replace(CPU, name="gpu", fetch=fetch, model="a mock")
         monkeypatch.setattr(devices, "find_gpu", lambda: gpu)
         new_process()
@@ -132,4 +143,5 @@ def test_validate_prints_the_agreement_and_both_times(pretend_gpu, capsys):
     assert main(["validate", "He", "--basis", "extended", "--device", "gpu"]) == 0
     printed = capsys.readouterr().out
     assert "differs by 0.0e+00 Ha" in printed and "GPU 2.000 s, CPU 1.000 s" in printed
-    assert "will use the CPU" in printed
+    atom, bond = printed.split("H2 at 1.4 bohr on a mock")
+    assert "will use the CPU" in atom and "will use the GPU" in bond

@@ -318,3 +318,30 @@ def test_the_ranking_sorts_and_sets_the_functional(visit):
     visitor.until(lambda: names.all_inner_texts()[0] == "LDA")
     names.first.click()
     visitor.reaches(functional="LDA")
+
+
+def test_the_ranking_can_be_searched(visit):
+    visitor = visit("view=functionals")
+    names = visitor.page.locator(".figure-ranking td:first-child")
+    box = visitor.page.get_by_placeholder("Search all functionals")
+    box.fill("m06")
+    box.press("Enter")
+    visitor.until(lambda: "M06_2X" in names.all_inner_texts() and names.count() < 15)
+    visitor.press("meta-GGA")
+    visitor.until(lambda: "M06_2X" not in names.all_inner_texts())
+    visitor.reaches(search="m06", rung="meta-GGA")
+
+
+def test_a_click_on_the_curve_and_play_stretch_the_bond(visit):
+    visitor = visit("view=bond")
+    visitor.until(lambda: len(visitor.drawn("dissociation", "exact")) == 25)
+    visitor.page.mouse.click(*visitor.place("dissociation", 5.1, -1.1))
+    visitor.reaches(bond_length="5.0")
+    visitor.shows("bond-correlation", "exact", xcviz.diatomic("H2", 5).v_c_axis.values)
+    visitor.press("Play")
+    visitor.until(lambda: float(visitor.state["bond_length"]) > 6)
+    visitor.press("Pause")
+    visitor.press("H₂⁺")
+    visitor.reaches(molecule="H2", bond_electrons="1.0")
+    visitor.enter("Nuclei", "LiH")
+    visitor.page.get_by_text("we stop at two").wait_for()

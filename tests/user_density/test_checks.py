@@ -129,6 +129,11 @@ def test_the_steps_of_exact_exchange_do_not_unseat_the_ground_configuration(elem
     assert result.warnings == "" and mean_distance(result, exact) < 2e-3
 
 
+@pytest.mark.parametrize("charge", [13, 14])
+def test_a_weakly_bound_anions_table_needs_only_its_element(charge):
+    assert judged(*clean_table(charge, charge + 1, "exact", "logarithmic")).covered > 0.9
+
+
 @pytest.mark.parametrize(
     ("charge", "name", "spacing"),
     [(18, "LDA", "even"), (20, "LDA", "even"), (26, "PBE", "even"), (24, "LDA", "logarithmic")]

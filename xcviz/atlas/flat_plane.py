@@ -1,7 +1,7 @@
-"""A functional's energy over the two spin occupations of an s shell (Mori-Sanchez 2009). Atomic units.
+"""A functional's energy over both spins' occupations of an s shell (Mori-Sanchez 2009).
 
 The exact energy is two planes that meet at up + down = 1, and the exact spin densities mix those of
-the three nearest corners. On them a functional has
+the three nearest corners. On them a functional has, in atomic units,
 
     E = T_s[rho_up] + T_s[rho_down] + V_ne + J + E_xc,
 

@@ -14,7 +14,7 @@ from xcviz.storage import netcdf, shipped_cache
 
 FILE = shipped_cache.DATA / "ranking.nc"
 PLACES = {"place_by_energy": "E_xc_error", "place_by_density": "rho_error"}
-_TIE = 1e-6  # a relative difference below this is rounding
+_TIE = 1e-7  # a difference below this is rounding
 
 
 @shared(1)
@@ -48,7 +48,7 @@ def with_places(errors: xr.Dataset) -> xr.Dataset:
         for name, error in PLACES.items():
             own = np.abs(errors[error].sel(ion=table.ion.values).values).mean(axis=1)
             others = np.abs(table[error].values).mean(axis=1)
-            better = (others < (1 - _TIE) * own[:, None]).sum(axis=1)
+            better = (others < own[:, None] - _TIE).sum(axis=1)
             places[name] = np.where(np.isnan(own), np.nan, 1 + better)
         values = (table.sizes["functional"], " ".join(table.ion.values), table.libxc)
         facts = dict(zip(facts, values, strict=True))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import maximum_filter, uniform_filter
 
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property
@@ -22,8 +22,9 @@ PLANE_DIMS = ("xi", "eta")
 _UNCERTAIN_PART = 0.3  # of an energy's extrapolation; all of a field's counts
 _ROUNDING = {"energy": 2e-9, "potential": 3e-7}  # hartree; of the quadrature, and of the storage
 _SMOOTHING = {"plane": 3, "axis": 15}  # points, over which a band is averaged
-_RESOLVED_BAND = 5e-3  # hartree
+_RESOLVED_BAND = 0.01  # hartree
 _CORE_DENSITY = 1e-3  # of the largest; all above it is resolved
+_CUSP = 0.2  # bohr; inside it the Laplacian's way errs as 1 / r, which says nothing of the other
 _STEP_SHARE = 1e-6
 _NO_BAND = ("rho_gradient", "laplacian", "tau_ks", "v_xc_from_density", "v_x_limit", "E_xc_path")
 _WITH_NOISE = ("v_xc", "v_c", "v_response")
@@ -96,10 +97,12 @@ class Estimate:
         }
 
     def _resolved(self, band: Array) -> Array:
-        """Inside the densest contour on which the band grows wide."""
+        """Where the band is narrow, here and at the points around, and the density is not faint."""
+        pairs = zip(_apart(band), _SMOOTHING.values(), strict=True)
+        widest = np.concatenate([maximum_filter(own, size).ravel() for own, size in pairs])
         rho = self.system.rho_two
-        is_wide = (band > _RESOLVED_BAND) & (rho < _CORE_DENSITY * rho.max())
-        return np.asarray(rho > rho[is_wide].max(initial=self.system.faint_density))
+        is_narrow = (widest < _RESOLVED_BAND) & (rho > self.system.faint_density)
+        return np.asarray(is_narrow | (rho > _CORE_DENSITY * rho.max()))
 
     def variables(self, electrons: float) -> dict[str, Array]:
         """The band of v_xc includes the distance between the two ways to it."""
@@ -108,7 +111,7 @@ class Estimate:
         noise = (electrons > 1) * (best["v_xc_from_density"] - best["v_xc"])
         # Where the other electron is not followed, it could be anywhere up to the ion's continuum.
         unknown = (electrons > 1) * (1 - self.system.trust) * self.system.ionization_energy(1)
-        noise *= self.system.trust
+        noise *= self.system.trust * np.tanh(self.plane.points.distances.min(axis=0) / _CUSP)
         whole = best["total_energy"] - cruder["total_energy"]
         bars = {}
         for name in (name for name in best if name not in _NO_BAND):

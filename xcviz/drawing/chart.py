@@ -171,6 +171,7 @@ class Surface:
     shows_unresolved: bool = True
     y: Axis = ELECTRONS
     resolved_from: Array | None = None
+    creases: Array | None = None  # [row, crease]: places that the mesh must follow
 
     def converted(self) -> "Surface":
         length = self.x.factor
@@ -181,6 +182,7 @@ class Surface:
             z=self.z.converted(),
             y=self.y.converted(),
             r=self.r * length,
+            creases=None if self.creases is None else self.creases * length,
             electrons=self.electrons * self.y.factor,
             resolved_from=None if self.resolved_from is None else self.resolved_from * length,
             resolved=self.resolved * length,

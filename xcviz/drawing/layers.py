@@ -1,6 +1,7 @@
 """A chart as the marks that are drawn, so that the screen and the exported file cannot differ."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,7 +12,7 @@ COLOUR_MAP = "viridis"
 DIVERGING_MAP = "coolwarm"
 RATIO_TICKS = [0.5, 0.7, 1, 1.4, 2]  # of a diverging colour bar that is logarithmic
 
-_COLUMNS = {True: 40, False: 121}  # of a sheet: one of many, or the only one
+_COLUMNS = 40  # of a sheet, or of its part between two creases
 
 
 def ink(dark: bool) -> str:
@@ -99,6 +100,12 @@ def _last_within(x: Array, z: Array, start: float, limits: Limits) -> float:
     return max(start, x[np.argmax(has_left) - 1]) if has_left.any() else x[-1]
 
 
+def _columns(surface: Surface, rows: Array, first: Array, last: Array) -> Array:
+    creases = [] if surface.creases is None else np.clip(surface.creases[rows].T, first, last)
+    pieces = (np.linspace(*ends, _COLUMNS).T for ends in pairwise([first, *creases, last]))
+    return np.hstack(list(pieces))
+
+
 def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:
     """(resolved, x, N, z) for two sheets an interval; x is log10 r on a logarithmic axis.
 
@@ -122,7 +129,7 @@ def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:
             for v_xc, start in zip(surface.v_xc[rows], edge, strict=True)
         ]
         for resolved, mesh in (
-            (True, np.linspace(first, edge, _COLUMNS[has_cliffs]).T),
+            (True, _columns(surface, rows, first, edge)),
             (False, np.linspace(edge, ends, 10).T),
         ):
             lines = zip(mesh, surface.v_xc[rows], strict=True)

@@ -112,6 +112,7 @@ class Stencil:
         along = (self._gradient(factor) * self._gradient(_one_spin(given.rho))).sum(axis=0)
         divergence = factor[0] * _one_spin(given.laplacian)[0] + along
         potential = local[0] - divergence + self._laplacian(_one_spin(found.by_laplacian))
+        potential *= self.system.trust[self.part]  # at the faintest densities it would be noise
         if functional.is_hybrid:
             share = np.full(len(self.rho), functional.exact_exchange.long_range)
             share[self.part] += _one_spin(found.by_exact_exchange)[0]

@@ -183,11 +183,12 @@ def surface(selection: Selection) -> Surface:
         resolved=ends,
         marker=(selection.bond_length, _curve(here, "v_xc", "", INK).y),
         caption="One well parts into two. It ends where the density does not fix it.",
-        eye=(0.55, 1.6, 0.75),
+        eye=(-0.45, -1.55, 1.2),
         provenance=common.provenance(here),
         shows_unresolved=False,
         y=_R,
         resolved_from=starts,
+        creases=np.outer(lengths, [-0.5, 0, 0.5]),
     )
 
 
@@ -248,9 +249,9 @@ VIEW = View(
     "bond",
     "Bond",
     typeset(
-        r"Press Play to stretch the bond. A peak grows in the exact $v_\mathrm{xc}$ at the "
-        r"midpoint, and keeps one electron on each atom. Common functionals miss it, and their "
-        r"energy ends too high."
+        r"Press Play to stretch H₂. A peak grows in the exact $v_\mathrm{xc}$ at the "
+        r"midpoint, and keeps one electron on each atom. Common functionals miss it, "
+        r"and end too high in energy."
     ),
     [
         Row(

@@ -99,7 +99,8 @@ def step(selection: Selection) -> Chart:
             values["r"],
             values[f"v_{part}_above"] - values[f"v_{part}_below"],
             colour,
-            width=3.5 if part == "xc" else 2.0,
+            dash="solid" if part in ("xc", "hole") else "dashed",  # they lie on each other in pairs
+            width=1.5 if part in ("xc", "hole") else 3.5,
             resolved=float(values["r_resolved"]),
         )
         for part, colour in ({"xc": INK} | common.PART_COLOURS).items()

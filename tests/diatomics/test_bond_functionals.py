@@ -1,0 +1,104 @@
+"""Functionals on a diatomic, against PySCF and against their own energies' derivatives."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pyscf import dft, gto
+
+import xcviz
+from xcviz.atlas import bonds
+from xcviz.atlas.molecules import find_molecule
+from xcviz.base.arrays import CPU
+from xcviz.diatomics.ensemble import System
+from xcviz.diatomics.polynomials import Polynomial
+from xcviz.functionals import on_diatomic
+from xcviz.functionals.kinds import find_functional
+
+
+def system_of(molecule, length):
+    return bonds.estimate(find_molecule(molecule), length, CPU)[0].system
+
+
+def local_hybrid(rho, gradient, exact_exchange):
+    share = 1 / (1 + 0.01 * gradient**2 / rho ** (8 / 3))
+    return (share * exact_exchange - (1 - share) * 0.93 * rho ** (4 / 3)).sum(axis=0)
+
+
+def with_laplacian(rho, laplacian):
+    return (-0.93 * rho ** (4 / 3) - 0.002 * rho ** (1 / 3) * laplacian).sum(axis=0)
+
+
+def pyscf_spin_densities(system, points, electrons):
+    """Ours on PySCF's grid, with Cartesian gradients by differences and von Weizsaecker's tau."""
+
+    def spins(shift):
+        x, y, z = (points + shift).T
+        there = system.plane.box.at(z, np.hypot(x, y))
+        one = system.run.cation_orbital.at(there).value ** 2
+        half = np.abs(system.run.density.at(there).value) / 2
+        return np.array([(2 - electrons) * one + (electrons - 1) * half, (electrons - 1) * half])
+
+    rho = spins(0)
+    gradient = np.array([(spins(step) - spins(-step)) / 2e-6 for step in 1e-6 * np.eye(3)])
+    tau = (gradient**2).sum(axis=0) / (8 * rho + 1e-60)
+    return np.array([rho, *gradient, tau]).swapaxes(0, 1)
+
+
+@pytest.mark.parametrize(("molecule", "length", "electrons"), [("H2", 5.0, 2), ("HeH+", 1.4, 1.5)])
+def test_a_functionals_energy_is_pyscfs_on_the_same_density(molecule, length, electrons):
+    first = "He" if molecule == "HeH+" else "H"
+    atoms = [(first, (0, 0, -length / 2)), ("H", (0, 0, length / 2))]
+    grids = dft.Grids(gto.M(atom=atoms, unit="bohr", spin=None, verbose=0))
+    grids.atom_grid = (150, 302)
+    grids.prune = None
+    grids.build()
+    rho = pyscf_spin_densities(system_of(molecule, length), grids.coords, electrons)
+    for name, rows in (("SVWN", 1), ("PBE", 4), ("BLYP", 4), ("r2SCAN", 5)):
+        per_electron = dft.libxc.eval_xc(name, rho[:, :rows], spin=1)[0]
+        expected = per_electron * rho[:, 0].sum(axis=0) @ grids.weights
+        found = xcviz.diatomic(molecule, length, electrons, name).E_xc_functional
+        assert float(found) == pytest.approx(expected, abs=3e-6), name
+
+
+@pytest.mark.parametrize("name", ["PBE", "TPSS", "B3LYP", local_hybrid, with_laplacian])
+def test_its_potential_is_the_derivative_of_its_energy(name):
+    functional = find_functional(name)
+    system = system_of("HeH+", 2.0)
+    other = system.run.cation_orbital
+    degrees = tuple(np.subtract(system.run.density.coefficients.shape, 1))
+    nodes = system.plane.box.mesh(*Polynomial.nodes(degrees))
+    change = 2 * other.at(nodes).value ** 2 - system.run.density.at(nodes).value
+    series = Polynomial.through(change, degrees).coefficients
+
+    def energy(step):
+        density = Polynomial(system.run.density.coefficients + step * series)
+        varied = System(system.plane, replace(system.run, density=density))
+        ingredients = on_diatomic.polarised(varied, 2)
+        return on_diatomic.energy_density(functional, ingredients) @ system.plane.weight
+
+    potential = on_diatomic.Stencil(system, 2).potential(functional)
+    expected = (potential * (2 * system.rho_one - system.rho_two)) @ system.plane.weight
+    assert (energy(1e-3) - energy(-1e-3)) / 2e-3 == pytest.approx(expected, abs=2e-5)
+
+
+@pytest.mark.parametrize("electrons", [0.5, 1.5, 2])
+def test_exact_exchange_as_a_name_or_a_function_is_our_own(electrons):
+    for name in ("EXX", lambda exact_exchange: exact_exchange.sum(axis=0)):
+        result = xcviz.diatomic("H2", 2.0, electrons, name)
+        assert float(result.E_xc_functional) == pytest.approx(float(result.E_x), abs=1e-8)
+        near = abs(result.axis) < 5
+        np.testing.assert_allclose(
+            result.v_xc_functional_axis[near], result.v_x_axis[near], atol=1e-6
+        )
+
+
+def test_the_stretched_bonds_errors_are_those_of_two_fractional_atoms():
+    errors = xcviz.benchmark(["PBE", "EXX", "HSE06"], "H", bonds=True)
+    plane = xcviz.flat_plane("H", "PBE").energy_error
+    halves = 2 * float(plane.sel(up=0.5, down=0.5)), 2 * float(plane.sel(up=0.5, down=0))
+    assert float(errors.stretched_h2_error[0]) == pytest.approx(halves[0], abs=2e-3)
+    # The two halves of the electron repel each other by 1 / 4 R.
+    assert float(errors.stretched_h2_cation_error[0]) == pytest.approx(halves[1] + 1 / 40, abs=2e-3)
+    assert abs(errors.stretched_h2_cation_error[1]) < 1e-8
+    assert errors.stretched_h2_error[2].isnull() and "ranges" in errors.bond_problem.values[2]

@@ -1,6 +1,6 @@
 """Response times of the served dashboard in Chromium.
 
-    python benchmarks/dashboard.py [--checkout FOLDER] [moves] [views] [crowds] [memory]
+    python benchmarks/dashboard.py [--checkout FOLDER] [moves] [bond] [views] [crowds] [memory]
 
 `--checkout` serves another copy of xcviz, so that two can be measured in the same minute.
 """
@@ -28,7 +28,7 @@ from browsing import PROJECT, Visitor, connect, hears, launch, send, served
 # From a move of a slider, or a click on a choice, to the end of the frame in which every 2D plot in
 # the window is new.
 CHANGE = """async (input, value) => {
-    const still = ["surface-map", "correlation-density"]  // at any N
+    const still = ["surface-map", "correlation-density", "parts-step"]  // at any N
     const moving = view => view.frame && !still.includes(view.model.name)
         && view.el.getBoundingClientRect().top < innerHeight
     const due = new Set(Bokeh.index.roots.filter(moving).map(view => view.model.name))
@@ -68,7 +68,10 @@ COUNT = """() => {
 }"""
 LAPTOP = {"width": 1366, "height": 768}
 TALL = {"width": 1366, "height": 2400}  # it holds every plot of a view
-VIEWS = ("potential", "step", "correlation", "lambda", "energy-density", "functionals", "accuracy")
+VIEWS = (
+    *("potential", "step", "correlation", "parts", "lambda"),
+    *("energy-density", "bond", "functionals", "accuracy"),
+)
 
 
 def report(what, times):
@@ -225,6 +228,22 @@ def time_moves(browser, checkout):
     print(f"xcviz --help: {time.perf_counter() - start:.2f} s")
 
 
+def time_parts_and_bond(browser, checkout):
+    with fresh_install(checkout) as (url, _):
+        visitor, *_ = open_page(browser, url)
+        settle(visitor)
+        for view in ("Potential", "Parts"):
+            visitor.press(view)
+            visitor.page.wait_for_timeout(3000)
+            start = 3.97 - len(view) / 100  # no count is in a memo yet
+            report(f"move of N in {view}", moves(visitor, [start - n / 25 for n in range(9)], 400))
+        visitor.press("Bond")
+        visitor.page.wait_for_timeout(3000)
+        slider = visitor.page.get_by_role("slider", name="Bond length")
+        report("move of R", [change(visitor, slider, str(n), 400) for n in range(8, 25, 2)])
+        visitor.page.context.close()
+
+
 def time_views(browser, checkout):
     """From a click on the view's name until no figure is waiting, for the heaviest atom."""
     for view in VIEWS:
@@ -260,7 +279,13 @@ def watch_memory(browser, checkout):
         visitor.page.context.close()
 
 
-PARTS = {"moves": time_moves, "views": time_views, "crowds": time_crowds, "memory": watch_memory}
+PARTS = {
+    "moves": time_moves,
+    "bond": time_parts_and_bond,
+    "views": time_views,
+    "crowds": time_crowds,
+    "memory": watch_memory,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser()

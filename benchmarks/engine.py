@@ -48,7 +48,10 @@ def options(method):
         f"Ne with 9.5 electrons, {name}": median_time(
             partial(xcviz.invert, "Ne", 9.5, method, **extra)
         )
-        for name, extra in (("plain", {}), ("split", {"split": True}), ("spin", {"spin": True}))
+        for name, extra in [
+            ("plain", {}),
+            *((one, {one: True}) for one in ("split", "spin", "decompose")),
+        ]
     }
 
 

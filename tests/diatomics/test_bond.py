@@ -48,7 +48,8 @@ def test_heh_plus_is_computed_on_request_and_then_cached():
 def test_every_shipped_length_meets_the_exact_conditions(molecule):
     charges = find_molecule(molecule).charges
     assert all(
-        (bond_store.FOLDER / bond_store.file_name(Nuclei(charges, r))).exists() for r in LENGTHS
+        (bond_store.FOLDER / bond_store.file_name(Nuclei(charges, r))).exists()
+        for r in np.array(LENGTHS)
     )
     curve = xcviz.diatomic(molecule, LENGTHS)
     np.testing.assert_allclose(integral(curve, curve.rho), 2, atol=1e-7)

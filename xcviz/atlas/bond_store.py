@@ -20,7 +20,7 @@ _RUNS = ("coarse", "fine")
 
 
 def file_name(nuclei: Nuclei) -> Path:
-    return Path("{!r}_{!r}_R{!r}.nc".format(*nuclei.charges, nuclei.bond_length))
+    return Path("{}_{}_R{}.nc".format(*nuclei.charges, nuclei.bond_length))
 
 
 def cache_key(nuclei: Nuclei) -> dict[str, Any]:

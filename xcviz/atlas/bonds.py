@@ -64,7 +64,7 @@ def along_axis(
     with one_blas_thread(), np.errstate(all="ignore"):
         system = estimate(molecule, length, device)[0].system
         stencil = on_diatomic.Stencil(
-            system, molecule.electrons, axis_only=not functional.is_local_hybrid
+            system, molecule.electrons, functional.is_local_hybrid, axis_only=True
         )
         pieces = on_diatomic.pieces(functional)
         return {

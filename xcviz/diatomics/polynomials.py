@@ -5,28 +5,35 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.special import eval_jacobi, gammaln
+from scipy.special import beta as beta_function
 
 from xcviz.base.arrays import Array
 from xcviz.diatomics.coordinates import Points, Quadrature
 
 
 def jacobi_functions(y: Array, count: int, alpha: int, beta: int) -> Array:
-    """(1 - y)^(alpha / 2) (1 + y)^(beta / 2) P_n(y), orthonormal from -1 to 1, as [point, n]."""
-    distinct, places = np.unique(y, return_inverse=True)  # a mesh repeats each value many times
-    n = np.arange(count)
+    """(1 - y)^(alpha / 2) (1 + y)^(beta / 2) P_n(y), orthonormal from -1 to 1, as [point, n].
+
+    One recurrence gives all n; SciPy would start it anew for each.
+    """
     both = alpha + beta
-    log_norms = gammaln(n + alpha + 1) + gammaln(n + beta + 1) - gammaln(n + both + 1)
-    norms = np.exp(log_norms - gammaln(n + 1)) * 2.0 ** (both + 1) / (2 * n + both + 1)
-    envelope = (1 - distinct) ** (alpha / 2) * (1 + distinct) ** (beta / 2)
-    table = envelope[:, None] * eval_jacobi(n, alpha, beta, distinct[:, None]) / np.sqrt(norms)
-    return np.asarray(table[places])
+    n = np.arange(1, count)
+    twice = 2 * n + both
+    centres = (beta - alpha) * np.append(1 / (both + 2), both / (twice * (twice + 2)))
+    couplings = 2 / twice * np.sqrt(n * (n + alpha) * (n + beta) * (n + both) / (twice**2 - 1))
+    table = np.empty((count, len(y)))
+    norm = 2.0 ** (both + 1) * beta_function(alpha + 1, beta + 1)
+    table[0] = np.sqrt((1 - y) ** alpha * (1 + y) ** beta / norm)
+    for k in range(count - 1):
+        lower = couplings[k - 1] * table[k - 1] if k else 0.0
+        table[k + 1] = ((y - centres[k]) * table[k] - lower) / couplings[k]
+    return np.ascontiguousarray(table.T)
 
 
 def jacobi_slopes(y: Array, count: int, alpha: int, beta: int) -> Array:
     """The derivatives of `jacobi_functions`."""
     n = np.arange(count)
-    raised = np.pad(jacobi_functions(y, count - 1, alpha + 1, beta + 1), ((0, 0), (1, 0)))
+    raised = np.pad(jacobi_functions(y, count, alpha + 1, beta + 1)[:, :-1], ((0, 0), (1, 0)))
     of_polynomial = np.sqrt(n * (n + alpha + beta + 1) / (1 - y**2)[:, None]) * raised
     of_envelope = (beta / (1 + y) - alpha / (1 - y))[:, None] / 2
     return np.asarray(of_polynomial + of_envelope * jacobi_functions(y, count, alpha, beta))

@@ -67,14 +67,16 @@ def _one_spin(values: Array) -> Array:
 class Stencil:
     """The density at each field point and at four around it.
 
-    With `axis_only`, the potential of any functional but a local hybrid comes far sooner.
+    With `axis_only`, the potential comes far sooner. A local hybrid's needs all points even so.
     """
 
-    def __init__(self, system: System, electrons: float, axis_only: bool = False) -> None:
+    def __init__(
+        self, system: System, electrons: float, is_local_hybrid: bool, axis_only: bool = False
+    ) -> None:
         plane = system.plane
         self.system = system
         self.electrons = electrons
-        self.part = slice(-len(AXIS) if axis_only else 0, None)
+        self.part = slice(-len(AXIS) if axis_only and not is_local_hybrid else 0, None)
         own = plane.points[self.part]
         self.x = np.maximum(own.x, _NEAREST)
         self.step = _STEP * np.minimum(plane.box.at(own.z, self.x).distances.min(axis=0), 0.5)
@@ -82,7 +84,7 @@ class Stencil:
         points = plane.box.at(z.ravel(), x.ravel())
         total = Densities.of(system.run, points).total(electrons)
         self.rho = system.densities.total(electrons).value
-        v_hartree = plane.hartree(self.rho, points)
+        v_hartree = plane.hartree(self.rho, points) if is_local_hybrid else 0.0
         half = Field(*(part / 2 for part in total))
         exchange = halves(exchange_factor(electrons) * total.value * v_hartree)
         self.ingredients = replace(_ingredients((half, half), exchange), cosine=1.0)
@@ -127,7 +129,7 @@ def pieces(functional: Functional) -> dict[str, Functional]:
 
 def compare(functional: Functional, system: System, electrons: float) -> dict[str, Array]:
     """The potential, the energy density and the energy of each of its `pieces`."""
-    stencil = Stencil(system, electrons)
+    stencil = Stencil(system, electrons, functional.is_local_hybrid)
     ingredients = polarised(system, electrons)
     variables = {}
     for name, piece in pieces(functional).items():

@@ -23,11 +23,12 @@ _Z = Axis("z", typeset("$z$"), length=1, limits=(-_REACH, _REACH))
 _R = Axis("bond_length", typeset("$R$"), length=1, limits=(0.0, 12.3))
 _V_C = Axis("v_c", typeset(r"$v_\mathrm{c}$"), energy=1)
 _MAP_Z = np.linspace(-_REACH, _REACH, 81)
-_MAP_X = np.linspace(-5, 5, 41)
+_MAP_X = 5 * np.sinh(np.linspace(-1.5, 1.5, 23)) / np.sinh(1.5)  # each cell costs the browser time
 _COLOUR_CHARGE = 4  # the exact curves take this atom's colour
 _EXACT = common.atom_colour(_COLOUR_CHARGE)
 _BLANK = "Blank where the density does not fix the potential."
 _ABOVE_WELL = 0.35  # hartree of the repulsive wall are shown
+_AT_NUCLEUS = 0.01  # bohr; a gradient term diverges there
 _NAMES = {"H2": "H₂", "H2+": "H₂⁺", "HeH+": "HeH⁺"}
 
 
@@ -86,7 +87,8 @@ def potential(name: str, selection: Selection) -> Chart:
     result = bond_sources.exact(selection)
     values = Values(result)
     middle = len(values["axis"]) // 2
-    is_dense = values["resolved_axis"] & (values["rho_axis"] > common.FAINTEST_DENSITY)
+    is_drawn = values["resolved_axis"] & (values["rho_axis"] > common.FAINTEST_DENSITY)
+    is_drawn &= np.abs(np.abs(values["axis"]) - selection.bond_length / 2) > _AT_NUCLEUS
     others = []
     problems = []
     for functional, colour in _coloured(selection):
@@ -96,7 +98,7 @@ def potential(name: str, selection: Selection) -> Chart:
             problems.append(str(error))
             continue
         if name in found:
-            y = np.where(is_dense, found[name], np.nan)
+            y = np.where(is_drawn, found[name], np.nan)
             others.append(Series(str(functional), values["axis"], y, colour, width=1.5))
         else:
             problems.append(f"{functional} does not keep exchange and correlation apart.")
@@ -142,11 +144,11 @@ def plane(selection: Selection) -> Chart:
     z, x = (mesh.ravel() for mesh in np.meshgrid(_MAP_Z, _MAP_X))
     v_xc = _on_map(result, z, x)
     return Chart(
-        "The potential in a plane through the bond",
+        f"Potential in a plane through {_where(result)}",
         _Z,
         Axis("x", typeset("$x$"), length=1, limits=(_MAP_X[0], _MAP_X[-1])),
         [Series("map", z, x, kind="cells", shade=v_xc, legend=False)],
-        f"{_where(result)}. {_BLANK}",
+        _BLANK,
         replace(common.V_XC, limits=(float(np.nanmin(v_xc)), max(float(np.nanmax(v_xc)), 0.0))),
         provenance=_facts(result),
     )
@@ -182,7 +184,7 @@ def surface(selection: Selection) -> Surface:
         spread=np.array([curve.spread for curve in curves]),
         resolved=ends,
         marker=(selection.bond_length, _curve(here, "v_xc", "", INK).y),
-        caption="One well parts into two. It ends where the density does not fix it.",
+        caption="The red line is the chosen length. It ends where the density does not fix it.",
         eye=(-0.45, -1.55, 1.2),
         provenance=common.provenance(here),
         shows_unresolved=False,

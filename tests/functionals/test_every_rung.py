@@ -5,6 +5,7 @@ from pyscf import dft, gto
 import xcviz
 from xcviz.atlas.scores import ERRORS
 from xcviz.figures.links import from_query
+from xcviz.functionals import generalised
 from xcviz.functionals.kinds import find_functional
 from xcviz.functionals.kohn_sham import solve_atom
 from xcviz.radial.grid import atomic_grid
@@ -134,15 +135,37 @@ def test_the_benchmark_meets_what_is_known_of_one_electron():
     assert local.density_driven_error < 0 and local.half_electron_error < -0.03
 
 
-@pytest.mark.parametrize(
-    ("atom", "name"), [("Be", "M06-L"), ("Ne", "M06-L"), ("Be", "M06-2X"), ("Be", "M11,M11")]
-)
-def test_without_a_local_potential_the_atom_is_pyscfs_and_says_so(atom, name):
+def minimised(atom, name):
     configuration = ground_configuration(CHARGES[atom], CHARGES[atom])
-    grid = atomic_grid(CHARGES[atom])
-    result = solve_atom(grid, configuration, find_functional(name), minimising=True)
+    return solve_atom(
+        atomic_grid(CHARGES[atom]), configuration, find_functional(name), minimising=True
+    )
+
+
+@pytest.mark.parametrize(("atom", "name"), [("Be", "PBE0"), ("Ne", "PBE0"), ("Ne", "CAM-B3LYP")])
+def test_the_generalised_atom_is_pyscfs_and_says_so(atom, name):
+    result = minimised(atom, name)
     assert float(result.total_energy) == pytest.approx(pyscf_energy(atom, name), abs=2e-5)
     assert result.generalised and "generalised" in result.note and result.v_xc.isnull().all()
+
+
+def test_m06l_has_pyscfs_energy_on_its_orbitals_and_a_lower_minimum():
+    """Its energy converges slowly with any basis, so the two minima differ by more."""
+    molecule = gto.M(atom="Be", basis={"Be": gto.etbs([(0, 24, 0.03, 2.0)])}, verbose=0)
+    calculation = dft.RKS(molecule, xc="M06-L")
+    calculation.grids.atom_grid = (400, 14)
+    calculation.grids.prune = None
+    expected = calculation.kernel()
+    grid = atomic_grid(4)
+    orbitals = (
+        molecule.eval_gto("GTOval", np.outer(grid.r, [0, 0, 1])) @ calculation.mo_coeff[:, :2]
+    )
+    ours = generalised._Energy(
+        grid, [ground_configuration(4, 4)], find_functional("M06-L"), None, False
+    )
+    vectors = (orbitals.T * np.sqrt(grid.area) * grid.dr) @ ours.elements.values.T
+    assert ours.at(vectors).energy == pytest.approx(expected, abs=1e-5)
+    assert 0 < expected - minimised("Be", "M06-L").total_energy < 3e-3
 
 
 @pytest.mark.parametrize(

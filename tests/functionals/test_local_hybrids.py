@@ -35,7 +35,7 @@ def test_a_quarter_of_exact_exchange_with_pbe_is_pbe0(atom, electrons, spin):
 def test_it_has_the_benchmark_and_the_flat_plane_of_pbe0():
     errors = xcviz.benchmark([my_pbe0, "PBE0"], ["Li"])
     for name in ("fractional_spin_error", "half_electron_error", "rho_error", "rung"):
-        assert float(errors[name][0, ...].sum()) == pytest.approx(errors[name][1].sum(), abs=1e-6)
+        assert errors[name][0].item() == pytest.approx(errors[name][1].item(), abs=1e-6)
     planes = [xcviz.flat_plane("Li", name).total_energy for name in (my_pbe0, "PBE0")]
     np.testing.assert_allclose(*planes, atol=1e-6, rtol=0)
 
@@ -75,6 +75,6 @@ def test_other_names_go_by_position_and_a_default_stays():
     def old_style(n, slope, exact_exchange=0.93):
         return (-exact_exchange * n ** (4 / 3) - 1e-3 * slope**2 / n ** (4 / 3)).sum(axis=0)
 
-    assert xcviz.benchmark(old_style, "He").rung.item() == 2
+    assert find_functional(old_style).rung == 2
     with pytest.raises(ValueError, match="local hybrid"):
         xcviz.invert_density(([1.0], [1.0]), "He", functional=my_pbe0)

@@ -14,7 +14,7 @@ from xcviz.atlas.benchmark import ION_SETS, IonKey
 from xcviz.atlas.scores import ERRORS, MEDVEDEV_MEDIANS
 from xcviz.atlas.stretched_bonds import BOND_ERRORS
 from xcviz.base.arrays import Array
-from xcviz.drawing.chart import Axis, Chart, Column, Series, Table
+from xcviz.drawing.chart import INK, Axis, Chart, Column, Series, Table
 from xcviz.drawing.names import place_names
 from xcviz.drawing.text import Label, typeset
 from xcviz.figures import common, sources
@@ -28,7 +28,7 @@ from xcviz.functionals.kinds import find_functional
 _RUNG_COLOURS = (common.OCHRE, "#1B7FC4", "#009E73", common.VERMILION)
 _ALIGNMENTS: tuple[Literal["left", "right"], ...] = ("left", "right")
 _FEW_DECADES = 100  # over a smaller ratio than this, powers of ten are too few to read by
-_MOST_NAMES = 40  # in a fuller map, only the well-known ones and the user's are named
+_MOST_NAMES = 40  # in a fuller map, only the chosen ones are named
 _SYMBOLS: dict[str, Label] = {
     "E_xc_error": typeset(r"$E_\mathrm{xc}$"),
     "E_x_error": typeset(r"$E_\mathrm{x}$"),
@@ -223,8 +223,9 @@ def ranking_map(selection: Selection) -> Chart:
         "The lower left is best.",
         provenance=_facts(errors),
     )
-    named = {*WELL_KNOWN, *map(str, selection.functionals)} if is_crowded else set(names)
+    named = set(map(str, selection.functionals)) if is_crowded else set(names)
     texts = [replace(text, essential=False) for text in _name_series(chart, named)]
+    texts = [replace(text, colour=INK) for text in texts] if is_crowded else texts
     return replace(chart, series=[*series, *texts])
 
 

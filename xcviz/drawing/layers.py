@@ -101,9 +101,10 @@ def _last_within(x: Array, z: Array, start: float, limits: Limits) -> float:
 
 
 def _columns(surface: Surface, rows: Array, first: Array, last: Array) -> Array:
-    creases = [] if surface.creases is None else np.clip(surface.creases[rows].T, first, last)
-    pieces = (np.linspace(*ends, _COLUMNS).T for ends in pairwise([first, *creases, last]))
-    return np.hstack(list(pieces))
+    places = [first, last]
+    if surface.creases is not None:
+        places[1:1] = np.clip(surface.creases[rows].T, first, last)
+    return np.hstack([np.linspace(start, end, _COLUMNS).T for start, end in pairwise(places)])
 
 
 def sheets(surface: Surface) -> list[tuple[bool, Array, Array, Array]]:

@@ -93,9 +93,11 @@ def test_exact_exchange_has_the_published_energies(atom, spin, energy):
 
 def pyscf_energy(atom, name):
     """In even-tempered Gaussians, which are within 1e-5 Ha of the limit for these atoms."""
-    shells = [(0, 22, 0.03, 2.0) if atom == "He" else (0, 36, 0.03, 1.55)] + [(1, 16, 0.1, 2.0)] * (
-        atom == "Ne"
-    )
+    shells = {
+        "He": [(0, 22, 0.03, 2.0)],
+        "Be": [(0, 36, 0.03, 1.55)],
+        "Ne": [(0, 36, 0.1, 1.65), (1, 16, 0.1, 2.0)],
+    }[atom]
     molecule = gto.M(atom=atom, basis={atom: gto.etbs(shells)}, verbose=0)
     calculation = dft.RKS(molecule, xc=name)
     calculation.grids.atom_grid = (400, 14)

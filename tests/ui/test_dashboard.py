@@ -251,7 +251,9 @@ def test_no_link_or_text_box_makes_markup(visit):
     visitor = visit(urlencode(dict.fromkeys(SETTINGS, MARKUP) | {"functional": f"SCAN-d3{MARKUP}"}))
     visitor.shows("potential", "finite element", potential("Be", 4, EXACT))
     notice = visitor.page.locator(".notice .message")
-    assert notice.inner_text().count("<img class=injected") == len(SETTINGS)
+    assert (
+        notice.inner_text().count("<img class=injected") == len(SETTINGS) - 1
+    )  # any search is valid
     visitor.choose("Method", "Orbital averaged")
     labels = ("Electrons N", "λ of the orbital fit", "Functional (any LibXC name)")
     for label in (*labels, "More functionals"):
@@ -314,7 +316,7 @@ def test_the_ranking_sorts_and_sets_the_functional(visit):
     visitor.until(lambda: {"LDA", "B88,LYP", "LC_wPBE"} <= set(names.all_inner_texts()))
     assert names.all_inner_texts()[0] != "LDA"
     for _ in range(2):
-        visitor.page.get_by_text("total energy").click()
+        visitor.page.get_by_role("columnheader", name="total energy").click()
     visitor.until(lambda: names.all_inner_texts()[0] == "LDA")
     names.first.click()
     visitor.reaches(functional="LDA")

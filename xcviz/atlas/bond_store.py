@@ -1,5 +1,6 @@
 """Calculations of diatomics: shipped, in the cache, or computed now."""
 
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from xcviz.diatomics.polynomials import Polynomial
 from xcviz.storage import cache, netcdf, shipped_cache
 
 FOLDER = shipped_cache.DATA / "diatomics"
+_ONE_AT_A_TIME = threading.Lock()  # each takes up to 1 GB, and a server has many visitors
 _RUNS = ("coarse", "fine")
 
 
@@ -87,6 +89,7 @@ def stored(nuclei: Nuclei, device: str) -> xr.Dataset | None:
 def answer(nuclei: Nuclei, device: Device) -> xr.Dataset:
     result = stored(nuclei, "auto" if device.is_automatic else device.name)
     if result is None:
-        result = compute(nuclei, device)
+        with _ONE_AT_A_TIME:
+            result = compute(nuclei, device)
         cache.store(cache_key(nuclei), result)
     return result

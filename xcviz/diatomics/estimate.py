@@ -20,7 +20,9 @@ from xcviz.diatomics.polynomials import Polynomial
 
 PLANE_DIMS = ("xi", "eta")
 _UNCERTAIN_PART = 0.3  # of an energy's extrapolation; all of a field's counts
-_ROUNDING = {"energy": 2e-9, "potential": 3e-7}  # hartree; of the quadrature, and of the storage
+# No bar is smaller than these, in hartree: the errors of the quadrature, of the pair's eigenvector,
+# and of the potentials' storage.
+_ROUNDING = {"one electron": 2e-9, "pair": 1e-7, "potential": 3e-7}
 _SMOOTHING = {"plane": 3, "axis": 15}  # points, over which a band is averaged
 _RESOLVED_BAND = 0.01  # hartree
 _CORE_DENSITY = 1e-3  # of the largest; all above it is resolved
@@ -91,7 +93,7 @@ class Estimate:
         return {
             "step_predicted": np.array(predicted),
             "step_predicted_uncertainty": np.hypot(
-                _UNCERTAIN_PART * (predicted - cruder), _ROUNDING["energy"]
+                _UNCERTAIN_PART * (predicted - cruder), _ROUNDING["pair"]
             ),
             "step_measured": (system.rho_one * (above - below)) @ self.plane.weight,
         }
@@ -119,7 +121,7 @@ class Estimate:
             if not np.ndim(change):
                 # A part may stand still by chance, so the whole energy's change counts too.
                 bar = _UNCERTAIN_PART * np.hypot(change, whole * (name != "total_energy"))
-                bar += _ROUNDING["energy"]
+                bar += _ROUNDING["pair" if electrons > 1 else "one electron"]
             elif name.startswith("v_"):
                 bar = _smoothed(np.hypot(change, noise * (name in _WITH_NOISE)))
                 bar += _ROUNDING["potential"] + unknown * (name in _OF_PAIR)

@@ -70,7 +70,9 @@ def _renderer(mark: _Mark, mapper: Any) -> Any:
     if mark.kind == "band":
         glyph = models.Patch(line_alpha=0)
     elif mark.kind == "text":
-        glyph = models.Text(text_font="Helvetica", text_font_size="11px", text_baseline="middle")
+        glyph = models.Text(
+            text_font={"value": _FONT}, text_font_size="11px", text_baseline="middle"
+        )
     elif mark.kind == "cells":
         glyph = models.Quad(
             left="x", bottom="y", line_color={"field": "shade", "transform": mapper}

@@ -185,7 +185,7 @@ def surface(selection: Selection) -> Surface:
         resolved=ends,
         marker=(selection.bond_length, _curve(here, "v_xc", "", INK).y),
         caption="The red line is the chosen length. It ends where the density does not fix it.",
-        eye=(-0.45, -1.55, 1.2),
+        eye=(-0.5, -1.8, 1.3),
         provenance=common.provenance(here),
         shows_unresolved=False,
         y=_R,

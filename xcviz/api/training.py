@@ -59,10 +59,8 @@ def atlas_dataset(
     samples = training_set(opened, paths[False], paths[True])
     if not molecules:
         return samples
-    listed = (
-        SHIPPED if molecules is True else [molecules] if isinstance(molecules, str) else molecules
-    )
-    curves = [
-        diatomic(molecule, LENGTHS, device=device) for molecule in bounded(listed, "molecules")
-    ]
+    if isinstance(molecules, str):
+        molecules = [molecules]
+    listed = bounded(SHIPPED if molecules is True else molecules, "molecules")
+    curves = [diatomic(molecule, LENGTHS, device=device) for molecule in listed]
     return samples.assign(molecule_samples(curves).data_vars)

@@ -35,9 +35,7 @@ class Scheduler:
         self.document = document if document and document.session_context else None
         self.failed = failed
         self.running = 0  # quick jobs
-        self._outstanding = 0  # jobs of either kind
         self._inbox: deque[Callback] = deque()
-        self._is_watching = False
         self._postponed: list[Callback] | None = None
 
     def _arriving(self) -> bool:
@@ -100,6 +98,8 @@ class Scheduler:
     def work(self, job: Callable[[], Any], done: Callable[[Any], None], slow: bool) -> None:
         """`done` gets the job's result, or the exception that it raised."""
 
+        is_delivered = False
+
         def attempt() -> Any:
             try:
                 return job()
@@ -107,23 +107,26 @@ class Scheduler:
                 return error
 
         def finish(result: Any) -> None:
+            nonlocal is_delivered
+            is_delivered = True
             self.running -= not slow
-            self._outstanding -= 1
             done(result)
 
         def finished(future: Future[Any]) -> None:
             self.hand_over(partial(finish, future.result()))
 
+        def watch() -> None:
+            if not is_delivered:
+                self.post(watch, delay=_WATCH_INTERVAL)
+                self._empty_inbox()
+
         Scheduler._asked_at = time.monotonic()
         self.running += not slow
-        self._outstanding += 1
         if self.document is None:
             finish(attempt())
             return
         (_SLOW if slow else _QUICK).submit(attempt).add_done_callback(finished)
-        if not self._is_watching:
-            self._is_watching = True
-            self.post(self._watch, delay=_WATCH_INTERVAL)
+        self.post(watch, delay=_WATCH_INTERVAL)
 
     def while_idle(self, job: Callable[[Callable[[], bool]], None]) -> None:
         """For work that nobody has asked for. It must stop once its argument returns False."""
@@ -135,7 +138,7 @@ class Scheduler:
         """Call back in the session, from a job's thread.
 
         Panel can lose what another thread posts while it sends the page's changes. So the callback
-        waits in an inbox, which `_watch` empties too.
+        waits in an inbox, which each job's timer empties too.
         """
         self._inbox.append(callback)
         self.post(self._empty_inbox)
@@ -143,9 +146,3 @@ class Scheduler:
     def _empty_inbox(self) -> None:
         while self._inbox:
             self._inbox.popleft()()
-
-    def _watch(self) -> None:
-        self._is_watching = self._outstanding > 0
-        if self._is_watching:
-            self.post(self._watch, delay=_WATCH_INTERVAL)
-        self._empty_inbox()

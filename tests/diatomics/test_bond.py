@@ -138,6 +138,12 @@ def test_unlike_atoms_have_a_step_of_their_ionization_energies_difference():
     assert float(response.sel(axis=-5) - response.sel(axis=5)) == pytest.approx(0.22, abs=0.025)
 
 
+def test_a_pair_on_one_atom_is_found_where_it_only_just_beats_an_electron_on_each():
+    """The second lies 1 mHa higher here. Be2+ has -13.655566 Ha, and repels the bare nucleus."""
+    result = xcviz.diatomic((4, 3.3721), 12)
+    assert float(result.total_energy) == pytest.approx(-13.655566 + 2 * 3.3721 / 12, abs=5e-5)
+
+
 def test_the_potential_jumps_at_one_electron_by_i_less_a():
     below, above = (xcviz.diatomic("H2", 1.4, count) for count in (1, 1 + 1e-7))
     jump = (above.v_xc_axis - below.v_xc_axis).sel(axis=slice(-3, 3))

@@ -42,6 +42,8 @@ _PAIR_PLACE = 0.5  # the part of the radial functions' nodes that should lie ins
 _WEIGHT_POWER = 0.42
 _LEAST_WEIGHT = 1e-5
 _EMPTY_ATOM = 1e-4  # of an atom's density is added, in case the rough run left it empty
+_TILT = 0.02  # hartree; a few times what a rough run misses of a pair's correlation
+_OTHER_STATE = 0.3  # electrons moved across the midpoint
 _TOLERANCE = 1e-7
 _ROUGH_TOLERANCE = 1e-4
 
@@ -69,6 +71,19 @@ class Calculation:
     box: Box
     coarse: Run
     fine: Run
+
+    @property
+    def energy(self) -> float:
+        """The limit of the two runs."""
+        return 2 * self.fine.energy - self.coarse.energy
+
+    @property
+    def extrapolation(self) -> float:
+        return abs(self.fine.energy - self.coarse.energy)
+
+    def first_side(self, run: Run) -> float:
+        """The electrons on the first nucleus's side."""
+        return float(_populations(Quadrature(self.box, PLANE), run.density)[0])
 
 
 def field_points(box: Box) -> Points:
@@ -119,7 +134,7 @@ def _solve(
     def weight(points: Points) -> Array:
         rho = _atoms(points)
         if previous:
-            there = previous.orbitals[0].primitives.box.at(points.z, points.x)
+            there = previous.quadrature.box.at(points.z, points.x)
             rho = np.abs(previous.density.at(there).value) + _EMPTY_ATOM * rho
         return (rho / rho.max()) ** _WEIGHT_POWER + _LEAST_WEIGHT
 
@@ -140,15 +155,34 @@ def _rough(nuclei: Nuclei, device: Device) -> tuple[Pair, float]:
     return pair, one_electron(box, degrees)[0] - pair.energy
 
 
-def _layout(rough: Pair, binding: float) -> tuple[Box, int]:
-    primitives = rough.orbitals[0].primitives
-    quadrature = primitives.quadrature
-    charge = rough.density.at(quadrature.points).value * quadrature.weight
+def _populations(quadrature: Quadrature, density: Polynomial | None) -> Array:
+    """The electrons on either side of the midpoint."""
+    assert density is not None
+    charge = density.at(quadrature.points).value * quadrature.weight
     second_side = charge[quadrature.points.z > 0].sum()
+    return np.array([charge.sum() - second_side, second_side])
+
+
+def _starts(nuclei: Nuclei, device: Device) -> list[tuple[Pair, float]]:
+    """One rough state, or two where a pair on one atom competes with an electron on each.
+
+    Far apart these hardly couple, so a solver stays in the one that it starts from. A rough run
+    misses more of the pair's energy, so we also try one that is tilted in its favour.
+    """
+    plain = _rough(nuclei, device)
+    if nuclei.charges[0] == nuclei.charges[1]:
+        return [plain]
+    light = min(nuclei.charges)
+    first, second = (own - (own == light) * _TILT / light for own in nuclei.charges)
+    tilted = _rough(nuclei._replace(charges=(first, second)), device)
+    sides = [_populations(pair.quadrature, pair.density)[0] for pair, _ in (plain, tilted)]
+    return [plain, tilted] if np.ptp(sides) > _OTHER_STATE else [plain]
+
+
+def _layout(nuclei: Nuclei, rough: Pair, binding: float) -> tuple[Box, int]:
+    populations = _populations(rough.quadrature, rough.density)
     first, second = np.linalg.svd(rough.matrices[0], compute_uv=False)[:2]
-    box = _box(primitives.box.nuclei, binding)
-    populations = np.array([charge.sum() - second_side, second_side])
-    return _with_angles(box, (first - second) / (first + second), populations)
+    return _with_angles(_box(nuclei, binding), (first - second) / (first + second), populations)
 
 
 def calculate_one(nuclei: Nuclei) -> Calculation:
@@ -157,13 +191,12 @@ def calculate_one(nuclei: Nuclei) -> Calculation:
     return Calculation(box, *(Run(*one_electron(box, _scaled(degree, one))) for one in scales))
 
 
-def calculate_two(
-    nuclei: Nuclei, device: Device, progress: Progress = lambda: None, finest: int = _SIZE
+def _refined(
+    nuclei: Nuclei, start: tuple[Pair, float], device: Device, progress: Progress, finest: int
 ) -> Calculation:
-    """`progress` is called after each of the STAGES. The degrees grow as the size's cube root."""
-    pair, binding = _rough(nuclei, device)
-    box, degree = _layout(pair, binding)
-    progress()
+    """The degrees grow as the cube root of the expansion's size."""
+    pair, binding = start
+    box, degree = _layout(nuclei, pair, binding)
     runs = []
     for size in (finest // 2, finest):
         degrees = _scaled(degree, np.cbrt(size / _SIZE))
@@ -172,3 +205,30 @@ def calculate_two(
         runs.append(Run(*one_electron(box, degrees), pair.energy, pair.density, conditional))
         progress()
     return Calculation(box, *runs)
+
+
+def _is_undecided(lowest: Calculation, others: list[Calculation]) -> bool:
+    """Whether its two runs are different states, or another state lies within their errors."""
+    side = lowest.first_side(lowest.fine)
+    rivals = [one for one in others if abs(one.first_side(one.fine) - side) > _OTHER_STATE]
+    is_close = (
+        one.energy - lowest.energy < one.extrapolation + lowest.extrapolation for one in rivals
+    )
+    return abs(lowest.first_side(lowest.coarse) - side) > _OTHER_STATE or any(is_close)
+
+
+def calculate_two(
+    nuclei: Nuclei, device: Device, progress: Progress = lambda: None, finest: int = _SIZE
+) -> Calculation:
+    """`progress` is called after each of the STAGES, and twice more if there are two starts."""
+    starts = _starts(nuclei, device)
+    progress()
+    found = (_refined(nuclei, start, device, progress, finest) for start in starts)
+    lowest, *others = sorted(found, key=lambda calculation: calculation.fine.energy)
+    if _is_undecided(lowest, others):
+        raise ValueError(
+            "For charges {:.8g} and {:.8g} at {:g} bohr, a pair on one atom and an electron on "
+            "each have the same energy within our error, so we cannot tell the ground state. "
+            "Change a charge by 0.001.".format(*nuclei.charges, nuclei.bond_length)
+        )
+    return lowest

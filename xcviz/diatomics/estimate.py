@@ -33,13 +33,15 @@ _WITH_NOISE = ("v_xc", "v_c", "v_response")
 _OF_PAIR = (*_WITH_NOISE, "v_hole", "v_kinetic")
 
 
-def _limit(coarse: Run, fine: Run) -> Run:
+def _limit(calculation: Calculation) -> Run:
+    coarse = calculation.coarse
+    fine = calculation.fine
     if coarse.density is None or fine.density is None:
         return fine
     series = 2 * fine.density.coefficients
     series[tuple(map(slice, coarse.density.coefficients.shape))] -= coarse.density.coefficients
     conditional = np.subtract(2 * np.asarray(fine.conditional), np.asarray(coarse.conditional))
-    energy = 2 * fine.energy - coarse.energy
+    energy = calculation.energy
     return replace(fine, energy=energy, density=Polynomial(series), conditional=conditional)
 
 
@@ -72,7 +74,7 @@ class Estimate:
     def __init__(self, calculation: Calculation) -> None:
         self.calculation = calculation
         self.plane = Plane(calculation.box)
-        self.system = System(self.plane, _limit(calculation.coarse, calculation.fine))
+        self.system = System(self.plane, _limit(calculation))
 
     @cached_property
     def _cruder(self) -> System:

@@ -71,6 +71,10 @@ class Pair:
     orbitals: list[Orbitals]
     matrices: list[Array]
 
+    @property
+    def quadrature(self) -> Quadrature:
+        return self.orbitals[0].primitives.quadrature
+
     @cached_property
     def density(self) -> Polynomial:
         """rho, which is exactly a polynomial of twice the primitives' degrees."""

@@ -98,11 +98,7 @@ def _run(job: _Job) -> xr.Dataset:
         return scores(job.functional, job.exact)
 
 
-def _job(functional: Functional, ion: IonKey) -> _Job:
-    return _Job(functional, ion, _exact(library.open_atom(ion[0]), ion[1]))
-
-
-def cache_key(functional: Functional, ion: IonKey) -> dict[str, Any] | None:
+def _cache_key(functional: Functional, ion: IonKey) -> dict[str, Any] | None:
     """A Python function can change while its name does not, so it is never cached."""
     if functional.source == from_python.SOURCE:
         return None
@@ -155,15 +151,15 @@ def benchmark(
     jobs = []
     for functional in dict.fromkeys(functionals):
         for ion in ions:
-            key = cache_key(functional, ion)
+            key = _cache_key(functional, ion)
             if key and (stored := cache.load(key)):
                 results[functional, ion] = stored
             else:
-                jobs.append(_job(functional, ion))
+                jobs.append(_Job(functional, ion, _exact(library.open_atom(ion[0]), ion[1])))
 
     def save(job: _Job, result: xr.Dataset) -> None:
         results[job.functional, job.ion] = result
-        if key := cache_key(job.functional, job.ion):
+        if key := _cache_key(job.functional, job.ion):
             cache.store(key, result)
 
     named = [job for job in jobs if job.functional.source != from_python.SOURCE]

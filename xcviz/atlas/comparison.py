@@ -21,7 +21,7 @@ from xcviz.radial.splines import orbital_elements
 _PROVENANCE = ("element", "Z", "basis", "energies", "densities")
 
 
-class ExactSystem:
+class _ExactSystem:
     """One finite-element inversion. A restricted one comes with the wavefunction's spin density."""
 
     def __init__(self, exact: xr.Dataset, spin_density: Array | None) -> None:
@@ -120,7 +120,7 @@ class ExactSystem:
 
 def energy_error(functional: Functional, exact: xr.Dataset, spin_density: Array) -> float:
     """`E_xc_error` of `compare`, without the cost of the rest."""
-    system = ExactSystem(exact, spin_density)
+    system = _ExactSystem(exact, spin_density)
     return float(system.energy_density(functional) @ system.grid.weight - system.values["E_xc"])
 
 
@@ -131,7 +131,7 @@ def compare(
 
     For a restricted inversion, energies use the spin densities, and potentials their sum.
     """
-    system = ExactSystem(exact, spin_density)
+    system = _ExactSystem(exact, spin_density)
     values = system.values
     grid = system.grid
     variables: dict[str, Any] = {

@@ -8,6 +8,7 @@ import xarray as xr
 
 from xcviz import api
 from xcviz.base.errors import ConvergenceWarning
+from xcviz.cli.columns import aligned
 from xcviz.drawing.chart import Table
 from xcviz.figures.export import save_picture
 from xcviz.figures.views.ranking import places_note, ranking_table
@@ -18,8 +19,7 @@ _SUFFIXES = (".csv", ".nc", ".tex")
 
 def _printed(table: Table) -> str:
     rows = [[column.axis.name.removesuffix("_error") for column in table.columns], *table.cells()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return aligned(rows, str.ljust)
 
 
 def _save(errors: xr.Dataset, table: Table, path: Path) -> None:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xcviz import api
 from xcviz.atlas.molecules import LENGTHS
+from xcviz.cli.columns import aligned
 from xcviz.diatomics.estimate import PLANE_DIMS
 from xcviz.storage.results import check_data_path, save_dataset
 
@@ -32,10 +33,9 @@ def summary(curve: xr.Dataset) -> str:
     for index, length in enumerate(curve.bond_length.values):
         result = curve.isel(bond_length=index)
         rows.append([f"{length:g}", *(_cell(result, name) for name in names)])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     title = curve.molecule + (f" and {curve.functional}" if "functional" in curve.attrs else "")
-    lines = ("  ".join(map(str.rjust, row, widths)) for row in rows)
-    return "\n".join([f"{title}, in bohr and hartree; E includes the nuclear repulsion", *lines])
+    title += ", in bohr and hartree; E includes the nuclear repulsion"
+    return f"{title}\n{aligned(rows, str.rjust)}"
 
 
 def _save(curve: xr.Dataset, path: Path) -> None:

@@ -25,6 +25,11 @@ LEAST_BINDING = 5e-3  # hartree; below it we cannot tell a bound electron from a
 _SIZE = 800  # of the fine expansion; the coarse one has half of it
 _ROUGH_SIZE = 30
 _ROUGH_SCALE = 0.65  # of the degrees
+# First guesses: a pair's density falls as exp(-1.6 Z r), and its last electron is bound as by this
+# much less charge, but by no less than the third.
+_PAIR_DECAY = 1.6
+_SCREENING = 0.75
+_LEAST_CHARGE = 0.25
 _DECAY_LENGTHS = 20  # from a nucleus to the wall
 _RADIAL_DEGREES = (24, 28)  # the higher one, as far as this many primitives allow
 _PRIMITIVES = 880
@@ -120,7 +125,7 @@ def _scaled(degree: int, scale: float) -> tuple[int, int]:
 def _atoms(points: Points) -> Array:
     """A density like that of two electrons on each nucleus."""
     charges = np.array(points.box.nuclei.charges)[:, None]
-    return (charges**3 * np.exp(-1.6 * charges * points.distances)).sum(axis=0)
+    return (charges**3 * np.exp(-_PAIR_DECAY * charges * points.distances)).sum(axis=0)
 
 
 def _solve(
@@ -146,9 +151,9 @@ def _solve(
 
 
 def _rough(nuclei: Nuclei, device: Device) -> tuple[Pair, float]:
-    """With its I. The box suits an electron that sees the nuclei screened by half an electron."""
+    """With its I. The box suits the last electron, on the lighter atom or in a pair."""
     heavy, light = sorted(nuclei.charges, reverse=True)
-    binding = min(light**2, max(heavy - 0.75, 0.25) ** 2) / 2
+    binding = min(light**2, max(heavy - _SCREENING, _LEAST_CHARGE) ** 2) / 2
     box, degree = _with_angles(_box(nuclei, binding), 0.0, np.ones(2))
     degrees = _scaled(degree, _ROUGH_SCALE)
     pair, _ = _solve(box, degrees, _ROUGH_SIZE, binding, device, None)

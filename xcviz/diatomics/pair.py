@@ -18,11 +18,11 @@ from xcviz.diatomics.coordinates import Points, Quadrature
 from xcviz.diatomics.coulomb import Multipoles
 from xcviz.diatomics.orbitals import Orbitals
 from xcviz.diatomics.polynomials import Polynomial
+from xcviz.radial.grid import TINY
 
 _KERNEL_ROWS = 192  # are built together
 _ROWS = 24  # of the first electron's points go together, which keeps their pairs in a CPU's cache
 _GUESSED_LEVELS = 3
-_TINY = 1e-300
 
 
 class Repulsion:
@@ -164,7 +164,7 @@ def conditional_energies(pair: Pair, repulsion: Repulsion, points: Points) -> Ar
         coefficients = own.coefficients @ matrix
         amplitudes.append(own.primitives.values(points) @ coefficients)
         gradients.append(own.primitives.gradients(points) @ coefficients)
-    norm = np.linalg.norm(np.hstack(amplitudes), axis=1, keepdims=True) + _TINY
+    norm = np.linalg.norm(np.hstack(amplitudes), axis=1, keepdims=True) + TINY
     state = np.hstack(amplitudes) / norm
     gradient = np.concatenate(gradients, axis=-1) / norm
     gradient -= state * (state * gradient).sum(axis=-1, keepdims=True)

@@ -40,6 +40,7 @@ _CONFUSABLE = 70  # two colours closer than this, in RGB from 0 to 255
 _ARROWS = {"up": "↑", "down": "↓"}
 _LONGEST_FILE_LABEL = 40
 SURFACE_EXTENT = 15.0  # bohr
+PLATEAU_EXTENT = 60.0  # bohr; a plateau can reach the end of the grid
 FAINTEST_DENSITY = 1e-9  # below it a gradient correction is rounding noise
 
 

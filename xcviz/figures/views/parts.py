@@ -15,7 +15,6 @@ from xcviz.figures.declaration import Figure, Row, View
 from xcviz.figures.selection import Selection
 
 _POTENTIAL = Axis("potential", "potential", energy=1)
-_FAR = 60.0  # bohr; a plateau can reach the end of the grid
 _LEAST_HEIGHT = 0.01  # hartree; one electron has nothing but its hole
 _ALONE: dict[str, tuple[str, Label, Label]] = {
     "v_response": (
@@ -112,7 +111,7 @@ def step(selection: Selection) -> Chart:
     return Chart(
         f"The step of each part, as {common.species(below)} gains {scientific(selection.q)} "
         "electrons",
-        common.radius(selection.charge, selection.log, _FAR),
+        common.radius(selection.charge, selection.log, common.PLATEAU_EXTENT),
         Axis("step", "above − below", energy=1, limits=limits),
         series,
         f"The response part carries the step. Means over the density, in Ha: {', '.join(means)}.",

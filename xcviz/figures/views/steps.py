@@ -20,7 +20,6 @@ from xcviz.functionals.kinds import find_functional
 from xcviz.inversion.batches import each_spin
 from xcviz.inversion.methods import Extras
 
-_FAR = 60.0  # bohr; a plateau can reach the end of the grid
 _NOTICEABLE = 5e-3  # hartree; a difference between two lines that the eye picks out
 
 
@@ -42,7 +41,7 @@ def step(selection: Selection) -> Chart:
         caption = jump.note
     return Chart(
         f"Potential of {common.species(below)}, and with {scientific(selection.q)} electrons more",
-        common.radius(selection.charge, selection.log, _FAR),
+        common.radius(selection.charge, selection.log, common.PLATEAU_EXTENT),
         common.potential_axis([below, above]),
         [
             *common.spin_series(above, "just above", width=2.5),
@@ -120,7 +119,7 @@ def step_difference(selection: Selection) -> Chart:
     limits = (min(heights) - margin, max(heights) + margin)
     return Chart(
         "The step",
-        common.radius(jump.Z, selection.log, _FAR),
+        common.radius(jump.Z, selection.log, common.PLATEAU_EXTENT),
         Axis("step", typeset(r"$\Delta v_\mathrm{xc}$"), energy=1, limits=limits),
         series,
         _step_caption(jump),

@@ -1,8 +1,16 @@
 import os
 
+import numpy  # noqa: F401
 import pytest
 from browsing import WITHOUT_SURFACE, Visitor, launch, served
 from playwright.sync_api import Error, sync_playwright
+from threadpoolctl import threadpool_info
+
+# The old OpenBLAS in PySCF's wheel does not know recent processors, and then runs several times
+# slower. NumPy's does, so that one names the kernels for both.
+for library in threadpool_info():
+    if library["prefix"] == "libscipy_openblas":
+        os.environ.setdefault("OPENBLAS_CORETYPE", library["architecture"])
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -35,6 +35,13 @@ def test_fractional_hydrogen_lies_within_its_bands_of_the_exact_bond(electrons, 
         assert abs(found[name] - exact[name]) < 2 * found[f"{name}_uncertainty"], name
 
 
+def test_the_energys_bar_holds_what_a_contraction_lacks_in_a_bond():
+    """One electron has no correlation, whose larger error would hide that."""
+    cation = xcviz.molecule(system("H 0 0 -1.2; H 0 0 1.2", "cc-pvtz", charge=1))
+    exact = xcviz.diatomic("H2", 2.4, 1)
+    assert abs(cation.total_energy - exact.total_energy) < 1.5 * cation.total_energy_uncertainty
+
+
 def test_the_energy_is_straight_and_the_potential_continuous_up_to_the_integer(hydrogen):
     found = xcviz.invert(hydrogen, [1, 1.25, 2 - 1e-6, 2])
     first, quarter, almost, whole = (found.isel(electrons=index) for index in range(4))

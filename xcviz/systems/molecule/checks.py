@@ -1,9 +1,8 @@
-"""What must hold of a molecule, of its state and of its result, whoever solved it. Atomic units."""
+"""What must hold of a molecule and of its state, whoever solved it. Atomic units."""
 
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from pyscf import fci, gto
 from pyscf.data import elements
 
@@ -12,13 +11,11 @@ from xcviz.base.elements import symbol
 from xcviz.systems.molecule.calculation import HEAVIEST, memory_needed
 from xcviz.systems.molecule.fitting import Repulsion
 from xcviz.systems.molecule.grid import MolecularGrid
-from xcviz.systems.molecule.inputs import default_basis
 from xcviz.systems.molecule.lowest import DEGENERATE
 from xcviz.systems.molecule.sizes import check_memory, check_size
 
 _NEAREST = 0.2  # bohr, between two nuclei
 _ROOTS = 3  # so that the search starts in more than one symmetry
-_MOST_MISSED = 0.05  # of the density
 
 
 def check_molecule(repulsion: Repulsion, method: str = "HF") -> None:
@@ -84,24 +81,4 @@ def check_bound(ionization_energy: float) -> None:
             f"The last electron is not bound by this method in this basis: I = "
             f"{ionization_energy:.3f} hartree. An anion needs correlation, and diffuse functions "
             "as in aug-cc-pCVTZ."
-        )
-
-
-def check_density(result: xr.Dataset) -> None:
-    """Refuse a potential whose orbitals do not have the wavefunction's density.
-
-    Besides the whole, each nucleus is judged by the points of its own spheres, so that the rest
-    cannot hide it. It counts as holding at least a pair of electrons.
-    """
-    centres = result.sizes["nucleus"]
-    missed, held = (
-        (result.weight * density).values.reshape(centres, -1).sum(axis=1)
-        for density in (abs(result.rho_ks - result.rho), result.rho)
-    )
-    worst = max(missed.sum() / held.sum(), *missed / np.maximum(held, 2))
-    charge = round(float(result.nuclear_charge.sum() - result.electrons))
-    if worst > _MOST_MISSED:
-        raise ValueError(
-            f"The orbitals of this potential miss {worst:.0%} of the density, as a whole or around "
-            f"a nucleus, so the basis is too small. Use {default_basis(charge)}, or a larger one."
         )

@@ -112,8 +112,8 @@ def energy_errors(
 ) -> dict[str, float]:
     """Return the error bars of the energies, given the atoms' corrections and E_x's and J's errors.
 
-    The Kohn-Sham determinant lies above Hartree-Fock's by the `excess`. `in_bonds` is the basis's
-    error of the mean field beyond that of the atoms.
+    The Kohn-Sham determinant lies above Hartree-Fock's by the `excess`. `in_bonds` is how far
+    the basis's error of the mean field may exceed that of the atoms.
     """
     of_fit = OUR_FITTING * electrons
     of_correlation = _quadrature(missing.error, _OF_ATOMS_ENERGY * excess, of_fit)

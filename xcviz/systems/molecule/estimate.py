@@ -2,7 +2,7 @@
 
 1. Each atom's error is added, weighted by its share of the density.
 2. The orbitals are solved again in a flexible basis, with the highest level at -I. What that gains
-   beyond the atoms' errors, as in a compressed bond, is added to E and to its error bar.
+   beyond the atoms' errors, as in a compressed bond, is added to E.
 3. The correlation that the bonds lack is spread evenly, so that e_xc_hole integrates to E_xc.
 
 Atomic units.
@@ -259,8 +259,11 @@ class Estimate:
         return self._energy([channel.orbitals for channel in self.channels])
 
     @cached_property
-    def in_bonds(self) -> float:
-        """What the mean field gains in a larger basis beyond the atoms' error, if anything."""
+    def in_bonds(self) -> Bar:
+        """What the mean field gains in a larger basis beyond the atoms' error, if anything.
+
+        The gain may hold all of that error or none of it, so its whole size is in doubt.
+        """
         spins = [part.relaxed for part in self.potentials]
         if cardinal_number(self.grid.mol) < 3:
             basis = Functions(self.grid, polarised_basis(self.grid.mol))
@@ -268,10 +271,10 @@ class Estimate:
                 part.channel.relaxed(basis, part.fields["v_xc"], part.relaxed)
                 for part in self.potentials
             ]
-        relaxed = self._energy(spins)
-        return min(relaxed - self._determinants - self._of_atoms("mean_field_energy"), 0.0)
+        gain = self._energy(spins) - self._determinants
+        return Bar(min(gain - self._of_atoms("mean_field_energy"), 0.0), abs(gain))
 
-    def energies(self, spins: Sequence[dict[str, Any]], in_bonds: float) -> dict[str, float]:
+    def energies(self, spins: Sequence[dict[str, Any]], in_bonds: Bar) -> dict[str, float]:
         """Return the energies with their error bars, given each channel's exchange.
 
         E_c is E less the energy of the Kohn-Sham determinants. What the bonds lack has T = -E.
@@ -285,14 +288,14 @@ class Estimate:
             correlation += (channel.rho * v_hole) @ grid.weight / 2
         e_xc = sum(spin["E_x"] for spin in spins) + correlation + self.missing.value
         energy = nuclei + self._mean(lambda state: state.ground.values["energy"] - nuclei)
-        total = energy + self.missing.value + self._of_atoms("mean_field_energy") + in_bonds
+        total = energy + self.missing.value + self._of_atoms("mean_field_energy") + in_bonds.value
         kinetic = sum(channel.kinetic_correlation for channel in self.channels)
         moved = sum(part.channel.moved(part.relaxed) for part in self.potentials)
         errors = error_model.energy_errors(
             {name: self._of_atoms(name) for name in _ATOMS_ENERGIES},
             self.missing,
             self._mean(lambda state: state.ground.values["correlation"]) - correlation,
-            in_bonds,
+            in_bonds.error,
             sum(spin["E_x_uncertainty"] for spin in spins),
             moved * self.rho @ grid.weight,
             self.filling.electrons,
@@ -305,7 +308,7 @@ class Estimate:
             "T_s": total - nuclei - electrostatic_energy(grid, self.rho, self.v_hartree) - e_xc,
         }
 
-    def variables(self, ionizations: Sequence[Bar], in_bonds: float) -> dict[str, Any]:
+    def variables(self, ionizations: Sequence[Bar], in_bonds: Bar) -> dict[str, Any]:
         """Return all variables. Inside the tail, each potential gets the constant of its energy."""
         ends = self.ends
         cardinal = ends.mix((ends.lower or ends.upper).cardinal, ends.upper.cardinal)[0]

@@ -11,14 +11,38 @@ from xcviz.base.arrays import Array, Device
 from xcviz.core.ensemble import Ensemble, KohnSham, interval
 from xcviz.systems.molecule import stored
 from xcviz.systems.molecule.bases import flexible_basis
+from xcviz.systems.molecule.checks import check_bound
 from xcviz.systems.molecule.error_model import Bar
 from xcviz.systems.molecule.estimate import Corrected, Estimate
 from xcviz.systems.molecule.functions import Functions
+from xcviz.systems.molecule.grid import MolecularGrid
 from xcviz.systems.molecule.ground import Ground
+from xcviz.systems.molecule.inputs import default_basis
 from xcviz.systems.molecule.states import Mixture
 from xcviz.systems.molecule.system import Channel
 
 _EXCHANGE_ONLY = "The bands refer to Hartree-Fock's own limit, which has no correlation."
+_MOST_MISSED = 0.05  # of the density
+
+
+def _check_density(grid: MolecularGrid, rho: Array, rho_ks: Array, electrons: float) -> None:
+    """Refuse a potential whose orbitals do not have the wavefunction's density.
+
+    Besides the whole, each nucleus is judged by the points of its own spheres, so that the rest
+    cannot hide it. It counts as holding at least a pair of electrons.
+    """
+    of_nuclei = (-1, grid.mol.natm, len(grid.orbit) // grid.mol.natm)
+    missed, held = (
+        (grid.all_weights * density[..., grid.orbit]).reshape(of_nuclei).sum(axis=(0, 2))
+        for density in (abs(rho_ks - rho), rho)
+    )
+    worst = max(missed.sum() / held.sum(), *missed / np.maximum(held, 2))
+    if not worst <= _MOST_MISSED:
+        basis = default_basis(round(grid.mol.atom_charges().sum() - electrons))
+        raise ValueError(
+            f"The orbitals of this potential miss {worst:.0%} of the density, as a whole or around "
+            f"a nucleus, so the basis is too small. Use {basis}, or a larger one."
+        )
 
 
 class Molecule:
@@ -68,11 +92,6 @@ class Molecule:
 
     def _result(self, estimate: Estimate) -> xr.Dataset:
         ends = estimate.ends
-        missed = sum(np.abs(part.orbitals.rho - part.rho) for part in estimate.channels)
-        if not missed @ self.space.weight < estimate.filling.electrons / 2:
-            raise RuntimeError(
-                f"The inversion with {estimate.filling.electrons:.10g} electrons has diverged."
-            )
         grounds = [state.ground for state in (ends.lower, ends.upper) if state]
         in_bonds = ends.mean(
             lambda state: np.array(self.whole(state.ground.electrons, estimate.by_spin).in_bonds)
@@ -83,7 +102,9 @@ class Molecule:
             for ground in grounds
         )
         notes = [_EXCHANGE_ONLY * ("HF" in methods), grounds[-1].dataset.note]
-        variables = estimate.variables(ionizations, in_bonds[0])
+        check_bound(min(ionizations).value)
+        variables = estimate.variables(ionizations, Bar(*in_bonds[0]))
+        _check_density(self.space, variables["rho"], variables["rho_ks"], variables["electrons"])
         for ground in grounds:  # whose own inversions give the energy and I
             for part in self.whole(ground.electrons, estimate.by_spin).potentials:
                 variables["converged"] &= part.channel.orbitals.converged and part.relaxed.converged

@@ -196,7 +196,6 @@ class SolvedMolecule(MoleculeSystem):
         return _solver(self, device, device.is_automatic)
 
     def results(self, counts: Sequence[float], by_spin: bool, device: Device) -> list[xr.Dataset]:
-        from xcviz.systems.molecule.checks import check_bound, check_density
         from xcviz.systems.molecule.stored import expanded
 
         results: dict[float, Any] = {
@@ -212,8 +211,6 @@ class SolvedMolecule(MoleculeSystem):
                     self.usable_ground(whole, device)
                     bar.update()
                 for count, result in self.solver(device).results(missing, by_spin):
-                    check_bound(float(result.ionization_energy.min()))
-                    check_density(expanded(result))
                     results[count] = self.kept(count, by_spin, result)
                     bar.update()
         return [expanded(results[count]) for count in counts]

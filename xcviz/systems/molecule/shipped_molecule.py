@@ -15,7 +15,8 @@ from xcviz.core.result import converged, joined
 from xcviz.core.system import HOST
 from xcviz.storage import cache
 from xcviz.storage.store import Entry, Progress
-from xcviz.systems.molecule import shipped
+from xcviz.systems.molecule import atomization, shipped
+from xcviz.systems.molecule.error_model import Bar
 from xcviz.systems.molecule.reference import SolvedMolecule, stored_problem
 
 _MOST_MEMORY = 8e9  # bytes
@@ -104,6 +105,10 @@ class ShippedMolecule(SolvedMolecule):
     def ground(self, electrons: int, device: Device) -> xr.Dataset:
         return self._ground_entry(electrons).answer(device)
 
+    def atomization_energy(self) -> Bar:
+        """Return the energy that frees the atoms of a geometry which CCSD describes."""
+        return atomization.atomization_limit(self.geometry, self.ground(self.nuclear_charge, HOST))
+
     def _named(self, result: xr.Dataset) -> xr.Dataset:
         named = result.assign_attrs(molecule=self.name, basis=self.basis, note="")
         return named.assign_coords(bond_length=self.bond_length)
@@ -131,15 +136,11 @@ class ShippedMolecule(SolvedMolecule):
 
     def _compute_frames(self, device: Device, _: Progress) -> xr.Dataset:
         """Return a few fields and all numbers, from the cation to the neutral or a bound anion."""
-        from xcviz.systems.molecule.checks import check_density
-        from xcviz.systems.molecule.stored import expanded
-
         last = self._last_shipped - (not self.binds(self._last_shipped))
         starts = np.arange(self.nuclear_charge - 1, last)
         counts = [float(starts[0]), *np.add.outer(starts, _FRAME_SHARES).ravel().tolist()]
         frames = []
         for _, result in self.solver(device).results(counts, by_spin=False):
-            check_density(expanded(result))
             fields = [name for name in result if "point" in result[name].dims]
             frame = result.drop_vars({*fields} - {*_FRAME_FIELDS}).set_coords("electrons")
             frames.append(self._named(frame))
@@ -167,4 +168,5 @@ class ShippedMolecule(SolvedMolecule):
         if self.geometry.method != "CCSD":  # a broken multiple bond has no ions
             return results
         counts = range(1 if self.name in _WITH_PATHS else neutral - 1, self._last_shipped + 1)
-        return [*map(self._ground_entry, counts), *results, self.frames_entry]
+        atoms = atomization.atom_entries(self.geometry)
+        return [*map(self._ground_entry, counts), *results, self.frames_entry, *atoms]

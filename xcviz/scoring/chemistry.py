@@ -16,7 +16,7 @@ from xcviz.base.lazy import shared
 from xcviz.core.system import System
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.kinds import find_functional
-from xcviz.systems.resolve import AtomSystem, molecule_states, space_of
+from xcviz.systems.resolve import AtomSystem, ShippedMolecule, molecule_states, space_of
 
 ERRORS = ("atomization_error", "ionization_error", "dipole_error")  # beyond those of an atom
 REFERENCES = tuple(
@@ -25,6 +25,8 @@ REFERENCES = tuple(
     for suffix in ("", "_uncertainty")
 )
 _MISSING_CORRELATION = 0.2  # the part of what correlation does to a dipole that may be lacking
+# Diffuse d and f functions move Hartree-Fock's dipoles by up to half of this, in e bohr.
+_DIPOLE_OF_BASIS = 0.008
 _NO_DIPOLE = 1e-4  # e bohr; symmetry and single precision leave less
 
 Figures = dict[str, float]
@@ -98,6 +100,32 @@ def _dipole(exact: xr.Dataset, rho: Array) -> Array:
     return np.asarray(dipole * ([0, 0, 1] if exact.kind == "diatomic" else 1))
 
 
+def _dipole_size(system: System, density: ReferenceDensity) -> tuple[float, float]:
+    """Return the size of the reference's dipole, and its error."""
+    exact = density.result
+    dipole = _dipole(exact, _total_rho(exact))
+    size = float(np.linalg.norm(dipole))
+    if size < _NO_DIPOLE:
+        return 0.0, 0.0
+    if not isinstance(system, ShippedMolecule):  # the error of a user's basis is not known
+        return size, np.nan
+    mean_field = _dipole(exact, _states(find_functional("HF"), system, density).rho)
+    of_correlation = _MISSING_CORRELATION * float(np.linalg.norm(dipole - mean_field))
+    return size, of_correlation + _DIPOLE_OF_BASIS
+
+
+def _atomization_energy(system: System, exact: xr.Dataset) -> tuple[float, float]:
+    """Return the reference's atomization energy, and its error."""
+    if exact.method == "HF":  # whose limit is no match for the exact atoms
+        return np.nan, np.nan
+    if isinstance(system, ShippedMolecule) and system.geometry.method == "CCSD":
+        return system.atomization_energy()
+    # Any other energy is exact, or is corrected by these same atoms, whose errors then cancel.
+    atoms = [AtomSystem(int(charge)).invert() for charge in space_of(exact).charges if charge]
+    energy = sum(atom.total_energy.item() for atom in atoms) - exact.total_energy.item()
+    return energy, exact.total_energy_uncertainty.item()
+
+
 @shared(1)
 def references(system: System, density: ReferenceDensity) -> Figures:
     """Return the REFERENCES. An ion has no atomization energy, and its dipole needs an origin."""
@@ -114,17 +142,8 @@ def references(system: System, density: ReferenceDensity) -> Figures:
     }
     charges = space_of(exact).charges
     if charges.sum() == system.electrons and not np.any(charges % 1):
-        dipole = _dipole(exact, _total_rho(exact))
-        size = np.linalg.norm(dipole)
-        bars["dipole"] = (size, np.nan) if size > _NO_DIPOLE else (0.0, 0.0)
-        if size > _NO_DIPOLE and system.key:  # the error of a user's basis is not known
-            mean_field = _dipole(exact, _states(find_functional("HF"), system, density).rho)
-            bars["dipole"] = (size, _MISSING_CORRELATION * np.linalg.norm(dipole - mean_field))
-        if exact.method != "HF":  # whose limit is no match for the exact atoms
-            atoms = [AtomSystem(int(charge)).invert() for charge in charges[charges > 0]]
-            # The molecule's energy is corrected by these same atoms, so their errors cancel.
-            energy = sum(atom.total_energy for atom in atoms) - exact.total_energy
-            bars["atomization_energy"] = (energy, exact.total_energy_uncertainty)
+        bars["dipole"] = _dipole_size(system, density)
+        bars["atomization_energy"] = _atomization_energy(system, exact)
     return {
         f"{name}_reference{suffix}": float(value)
         for name, bar in bars.items()

@@ -1,6 +1,7 @@
 """A functional's own molecule, cations and atoms, in the basis of a reference. Atomic units."""
 
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from xcviz.analysis.comparison import energy_error
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property, shared
 from xcviz.functionals.functional import Functional
+from xcviz.functionals.ingredients import sample_ingredients
 from xcviz.systems.molecule.comparison import MolecularDensity
 from xcviz.systems.molecule.functions import Functions
 from xcviz.systems.molecule.model import matrices_of
@@ -20,8 +22,13 @@ from xcviz.systems.molecule.stored import shells_of
 
 
 @shared(500)
-def _atom_energy(functional: Functional, charge: int, shells: str, is_cartesian: bool) -> float:
-    """Return the energy of an atom with Hund's spin, which need not be spherical."""
+def _atom_energy(
+    functional: Functional, _sample: bytes, charge: int, shells: str, is_cartesian: bool
+) -> float:
+    """Return the energy of an atom with Hund's spin, which need not be spherical.
+
+    A `_sample` of the functional's values tells when a Python function has been trained further.
+    """
     s, p, *_ = CONFIGURATION[charge]
     options = {"basis": json.loads(shells), "cart": is_cartesian, "verbose": 0}
     atom = gto.M(atom=[(charge, (0, 0, 0))], spin=s % 2 + min(p % 6, -p % 6), **options)
@@ -56,8 +63,10 @@ class MoleculeStates:
 
     def atom_energies(self) -> list[float]:
         mol = self.basis.mol
+        sample = self.functional.evaluate(sample_ingredients()).energy.tobytes()
+        energy_of = partial(_atom_energy, self.functional, sample)
         return [
-            _atom_energy(self.functional, int(charge), json.dumps(shells_of(mol, centre)), mol.cart)
+            energy_of(int(charge), json.dumps(shells_of(mol, centre)), mol.cart)
             for centre, charge in enumerate(mol.atom_charges())
             if charge
         ]

@@ -12,7 +12,6 @@ from xcviz.base.arrays import CPU
 from xcviz.systems.diatomic import bond_store
 from xcviz.systems.diatomic.calculation import PLANE, calculate_two
 from xcviz.systems.diatomic.coordinates import Nuclei, Quadrature
-from xcviz.systems.diatomic.gap import with_gap
 from xcviz.systems.diatomic.molecules import LENGTHS, SHIPPED, find_molecule
 from xcviz.systems.diatomic.orbitals import Primitives
 
@@ -184,7 +183,7 @@ def test_the_training_set_can_hold_the_molecules():
 
 
 def test_the_cations_gap_is_the_distance_between_its_two_lowest_states():
-    found = with_gap(xcviz.diatomic("H2+", 2.0))
+    found = xcviz.invert("H2+", spin=True).sel(spin="up")
     published = 1.1026342145 - 0.6675343922  # Madsen and Peek, At. Data 2, 171 (1971)
     assert abs(found.gap - published) < found.gap_uncertainty < 1e-5
 

@@ -86,11 +86,11 @@ def compute_references(
     check_writable(folder, "Give --output, or set XCVIZ_DATA.")  # not after the first ion
 
     def save(ion: Ion, result: tuple[Series, xr.Dataset]) -> None:
-        netcdf.write(result[1], references.file_in(folder, ion.charge, ion.electrons, ion.basis))
+        series, reference = result
+        netcdf.write(reference, references.file_in(folder, ion.charge, ion.electrons, ion.basis))
         stored = references.read_exponents(folder, ion.basis)
-        references.write_exponents(
-            folder, ion.basis, stored | {references.ion_name(ion.charge, ion.electrons): result[0]}
-        )
+        stored[references.ion_name(ion.charge, ion.electrons)] = series
+        references.write_exponents(folder, ion.basis, stored)
 
     runner.run(_solve_ion, jobs, save, "ion")
     return len(jobs)

@@ -121,12 +121,9 @@ class AtomSystem(System):
 
     def path(self, electrons: Any = None, options: Options = PLAIN, start: int = 0) -> xr.Dataset:
         request = self.request("path", electrons, options)
-        # The store holds only whole paths.
-        return (
-            request.compute(options.device, start=start)
-            if start
-            else request.answer(options.device)
-        )
+        if start:  # the store holds only whole paths
+            return request.compute(options.device, start=start)
+        return request.answer(options.device)
 
     def step_gap(self, below: xr.Dataset) -> Array:
         if "spin" not in below.dims:

@@ -81,7 +81,3 @@ def entry(nuclei: Nuclei) -> Entry:
         FOLDER / "{}_{}_R{}.nc".format(*nuclei.charges, nuclei.bond_length),
         {"diatomic_version": DIATOMIC_VERSION},
     )
-
-
-def answer(nuclei: Nuclei, device: Device) -> xr.Dataset:
-    return entry(nuclei).answer(device)

@@ -12,7 +12,7 @@ from xcviz.base.arguments import bounded, is_list
 from xcviz.base.arrays import Array, Device
 from xcviz.base.lazy import cached_property, shared
 from xcviz.base.threads import one_blas_thread
-from xcviz.base.variables import POLARISED, UNPOLARISED, labelled
+from xcviz.base.variables import POLARISED, UNPOLARISED
 from xcviz.core.result import joined, mapped
 from xcviz.core.system import HOST, PLAIN, Options, System
 from xcviz.functionals.functional import Functional
@@ -22,8 +22,8 @@ from xcviz.systems.diatomic.broken_symmetry import Curves
 from xcviz.systems.diatomic.calculation import AXIS, DIATOMIC_VERSION, LEAST_BINDING, calculate_one
 from xcviz.systems.diatomic.comparison import BondDensity
 from xcviz.systems.diatomic.coordinates import Nuclei
-from xcviz.systems.diatomic.estimate import PLANE_DIMS, Estimate, on_plane
-from xcviz.systems.diatomic.gap import with_gap
+from xcviz.systems.diatomic.estimate import Estimate, on_plane
+from xcviz.systems.diatomic.gap import spectrum
 from xcviz.systems.diatomic.molecules import LENGTHS, Molecule, check_length, find_molecule
 
 _MOST_COUNTS = 500  # of one request; their Dataset takes about 1 GB
@@ -37,37 +37,11 @@ def _estimate(
     """Return the solution for one electron or for a pair, and the device that computed it."""
     if not is_pair:
         return Estimate(calculate_one(nuclei)), "cpu"
-    stored = bond_store.answer(nuclei, device)
+    stored = bond_store.entry(nuclei).answer(device)
     estimate = Estimate(bond_store.from_dataset(stored))
     if estimate.system.ionization_energy(2) < LEAST_BINDING:
-        raise ValueError(
-            "Charges {:g} and {:g} do not bind a second electron at {:g} bohr.".format(
-                *nuclei.charges, nuclei.bond_length
-            )
-        )
+        raise ValueError(f"{nuclei} do not bind a second electron.")
     return estimate, stored.device
-
-
-def _spectrum(result: xr.Dataset) -> xr.Dataset:
-    """Return the one occupied orbital of one potential, the two lowest levels, and the gap."""
-    electrons = float(result.electrons)
-    capacity = 1 if "spin" in result.coords else 2
-    occupation = float(np.clip(electrons - bool(result.coords.get("spin") == "down"), 0, capacity))
-    level = -float(result.ionization_energy) if occupation else np.nan
-    gaps = (
-        with_gap(result) if occupation else xr.Dataset({"gap": np.nan, "gap_uncertainty": np.nan})
-    )
-    has_room = 0 < occupation < capacity
-    orbital = np.sqrt(result.rho.values / (occupation or np.inf))
-    variables = {
-        "eigenvalue": ("shell", [level]),
-        "occupation": ("shell", [occupation]),
-        "orbital": (("shell", *PLANE_DIMS), orbital[None]),
-        "level_energy": ("level", [level, level + float(gaps.gap)]),
-        "gap": 0.0 if has_room else float(gaps.gap),
-        "gap_uncertainty": 0.0 if has_room else float(gaps.gap_uncertainty),
-    }
-    return labelled(variables)
 
 
 @dataclass(frozen=True)
@@ -138,7 +112,7 @@ class DiatomicSystem(System):
 
     @one_blas_thread()
     def with_orbitals(self, result: xr.Dataset, device: Device = HOST) -> xr.Dataset:
-        return result.assign(mapped(_spectrum, result, "electrons", "spin").data_vars)
+        return result.assign(mapped(spectrum, result, "electrons", "spin").data_vars)
 
     def path(self, electrons: Any = None, options: Options = PLAIN, start: int = 0) -> xr.Dataset:
         def invert(counts: Array) -> xr.Dataset:

@@ -98,28 +98,25 @@ def apart(field: Array) -> tuple[Array, Array]:
     return field[..., : -len(AXIS)].reshape(*field.shape[:-1], *PLANE), field[..., -len(AXIS) :]
 
 
-def _box(nuclei: Nuclei, binding: float) -> Box:
-    """Return a box for an electron bound by `binding`, with half its nodes within 1.2 / Z."""
-    decay = np.sqrt(2 * max(binding, LEAST_BINDING))
-    reach = nuclei.bond_length / 2 + _DECAY_LENGTHS / decay
-    box = Box(nuclei, float(reach))
-    part = np.arccosh(1 + 1.2 / (max(nuclei.charges) * box.a)) / box.mu_wall
-    factor = np.sqrt((1 - part**2) / 3) / part
-    return replace(box, radial=Stretch.magnifying(max(float(factor), 1.0)))
+def _layout(
+    nuclei: Nuclei, binding: float, paired: float = 0.0, populations: Array | float = 1.0
+) -> tuple[Box, int]:
+    """Return the box of an electron that is bound by `binding`, and the angular degree.
 
-
-def _with_angles(box: Box, paired: float, populations: Array) -> tuple[Box, int]:
-    """Return the box stretched towards the nucleus that needs it, and the angular degree.
-
+    Half the nodes lie within 1.2 / Z, and the angles crowd towards the nucleus that needs them.
     A nucleus needs a degree of 11, plus sqrt(Z a) times 6 for an orbital or times 14 for the cusp
     of two electrons. `paired` is 1 if both electrons share one orbital, and 0 if they never meet.
     """
-    charges = np.array(box.nuclei.charges)
+    decay = np.sqrt(2 * max(binding, LEAST_BINDING))
+    box = Box(nuclei, float(nuclei.bond_length / 2 + _DECAY_LENGTHS / decay))
+    charges = np.array(nuclei.charges)
+    inner = np.arccosh(1 + 1.2 / (charges.max() * box.a)) / box.mu_wall
+    radial = Stretch.magnifying(max(float(np.sqrt((1 - inner**2) / 3) / inner), 1.0))
     slope = max(6.0, 14.0 * paired ** (2 / 3))
     needs = 11 + slope * np.sqrt(charges * box.a) * np.clip(populations, 0, 1) ** (1 / 6)
     factor = 1.0 if charges[0] == charges[1] else float(np.sqrt(needs[0] / needs[1]))
     degree = min(round(np.sqrt(needs.prod())), _HIGHEST_DEGREE)
-    return replace(box, angular=Stretch.magnifying(factor)), degree
+    return replace(box, radial=radial, angular=Stretch.magnifying(factor)), degree
 
 
 def _atoms(points: Points) -> Array:
@@ -161,7 +158,7 @@ def _rough(nuclei: Nuclei, device: Device) -> tuple[Pair, float]:
     """
     heavy, light = sorted(nuclei.charges, reverse=True)
     binding = min((light or heavy) ** 2, max(heavy - 0.75, 0.25) ** 2) / 2
-    box, degree = _with_angles(_box(nuclei, binding), 0.0, np.ones(2))
+    box, degree = _layout(nuclei, binding)
     pair, _ = _solve(box, degree, _ROUGH, binding, device, None)
     return pair, one_electron(box, _ROUGH.degrees(degree))[0] - pair.energy
 
@@ -190,22 +187,16 @@ def rough_starts(nuclei: Nuclei, device: Device) -> list[tuple[Pair, float]]:
     return [plain, tilted] if np.ptp(sides) > _OTHER_STATE else [plain]
 
 
-def _layout(nuclei: Nuclei, rough: Pair, binding: float) -> tuple[Box, int]:
-    populations = _populations(rough.quadrature, rough.density)
-    first, second = np.linalg.svd(rough.matrices[0], compute_uv=False)[:2]
-    return _with_angles(_box(nuclei, binding), (first - second) / (first + second), populations)
-
-
 def calculate_one(nuclei: Nuclei) -> Calculation:
     """Return the ground state of one electron, at both resolutions."""
-    box, degree = _with_angles(_box(nuclei, max(nuclei.charges) ** 2 / 2), 0.0, np.ones(2))
+    box, degree = _layout(nuclei, max(nuclei.charges) ** 2 / 2)
     both = (_Resolution.of(size).degrees(degree) for size in (_SIZE // 2, _SIZE))
     return Calculation(box, *(Run(*one_electron(box, degrees)) for degrees in both))
 
 
 def mean_field_primitives(nuclei: Nuclei) -> Primitives:
     """Return primitives for a functional's level, which lies about half as deep as -I."""
-    box, degree = _with_angles(_box(nuclei, min(nuclei.charges) ** 2 / 4), 0.0, np.ones(2))
+    box, degree = _layout(nuclei, min(nuclei.charges) ** 2 / 4)
     return Primitives(box, _Resolution.of(_SIZE // 2).degrees(degree))
 
 
@@ -214,7 +205,10 @@ def refinements(
 ) -> Iterator[tuple[Pair, Repulsion]]:
     """Solve at both resolutions, with degrees that grow as the cube root of the size."""
     pair, binding = start
-    box, degree = _layout(nuclei, pair, binding)
+    first, second = np.linalg.svd(pair.matrices[0], compute_uv=False)[:2]
+    paired = (first - second) / (first + second)
+    populations = _populations(pair.quadrature, pair.density)
+    box, degree = _layout(nuclei, binding, paired, populations)
     for resolution in map(_Resolution.of, (finest // 2, finest)):
         pair, repulsion = _solve(box, degree, resolution, binding, device, pair)
         yield pair, repulsion

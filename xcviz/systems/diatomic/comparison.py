@@ -19,7 +19,6 @@ from xcviz.analysis.potential_map import LinearPotential
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property
 from xcviz.base.variables import Values
-from xcviz.functionals.exact_exchange import COULOMB
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import INGREDIENTS, Derivatives, Ingredients
 from xcviz.systems.diatomic.calculation import apart
@@ -81,9 +80,8 @@ class Stencil:
         """Return the potential without exact exchange, from the `flux_factors` too."""
         up = self.up
         by_tau = self._first(derivatives.by_tau) / up.rho
-        potential = (self._first(derivatives.by_rho) - by_tau * up.tau)[0] - self._divergence(
-            mixed, 1
-        )
+        potential = (self._first(derivatives.by_rho) - by_tau * up.tau)[0]
+        potential -= self._divergence(mixed, 1)
         potential -= self._divergence((self._first(same_spin) + by_tau / 4).ravel(), 0)
         potential += self._laplacian(self._first(derivatives.by_laplacian))
         return np.where(self.given > 0, potential * self.given, 0.0)  # beyond, it would be noise
@@ -94,10 +92,8 @@ class Stencil:
         They spoil its integral, which is known by parts. The second array says where they are.
         """
         up = self.up
-        of_slopes = (
-            derivatives.by_gradient * up.gradient + derivatives.by_laplacian * up.laplacian
-        ) / up.rho
-        by_parts = derivatives.by_rho + of_slopes + derivatives.by_tau * up.tau / up.rho
+        of_slopes = derivatives.by_gradient * up.gradient + derivatives.by_laplacian * up.laplacian
+        by_parts = derivatives.by_rho + (of_slopes + derivatives.by_tau * up.tau) / up.rho
         charges = self.spins.rho[0] * self.spins.plane.weight
         missed = charges @ (by_parts[0] - potential)
         on_plane, on_axis = apart(potential)
@@ -114,15 +110,13 @@ class Stencil:
         both = functional.evaluate(self.ingredients)
         potential = self.semilocal(both, *both.flux_factors(self.ingredients))
         derivatives = Derivatives(*map(self._first, vars(both).values()))
-        is_sound = (self.given == 1) & (
-            derivatives.by_rho.all(axis=0) | ~derivatives.by_rho.any()
-        )  # as LibXC
+        # Below its threshold, LibXC gives zeros.
+        is_evaluated = derivatives.by_rho.all(axis=0) | ~derivatives.by_rho.any()
+        is_sound = (self.given == 1) & is_evaluated
         if not self.part.start:
             potential, spikes = self._averaged(potential, derivatives)
             is_sound &= ~spikes
-        exchange = self.spins.exchange_potential(functional.exact_exchange)
-        if functional.is_local_hybrid:
-            exchange += self.spins.exchange_potential(COULOMB, derivatives.by_exact_exchange[0])
+        exchange = self.spins.exchange_potential(functional, derivatives.by_exact_exchange[0])
         return potential + (exchange + self.spins.exchange_constant(exchange))[self.part], is_sound
 
 
@@ -207,15 +201,9 @@ class BondDensity(ReferenceDensity):
         orders = (self.spins, self.spins.swapped())[: 1 + has_two]
         stencils = [Stencil(spins, slice(count), False, _STEP) for spins in orders]
 
-        def local(by: Derivatives) -> Array:
-            return np.array(
-                [
-                    stencil.semilocal(
-                        by, by.by_gradient / stencil.up.gradient.ravel(), 0 * by.energy
-                    )
-                    for stencil in stencils
-                ]
-            )
+        def local(stencil: Stencil, by: Derivatives) -> Array:
+            same_spin = by.by_gradient / stencil.up.gradient.ravel()
+            return stencil.semilocal(by, same_spin, 0 * by.energy)
 
         return LinearPotential(
             stencils[0].ingredients,
@@ -223,5 +211,5 @@ class BondDensity(ReferenceDensity):
             quadrature.weight,
             np.arange(count),
             np.arange(len(_STENCIL) * count).reshape(-1, count),
-            local,
+            lambda by: np.array([local(stencil, by) for stencil in stencils]),
         )

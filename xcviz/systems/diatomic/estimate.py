@@ -62,12 +62,8 @@ class Estimate:
     def cruder(self) -> Diatomic:
         """The system without the pair's extrapolation, and with the coarse run's cation."""
         coarse = self.calculation.coarse
-        run = replace(
-            self.calculation.fine,
-            cation_energy=coarse.cation_energy,
-            cation_orbital=coarse.cation_orbital,
-        )
-        return Diatomic(self.plane, run)
+        run = replace(self.calculation.fine, cation_orbital=coarse.cation_orbital)
+        return Diatomic(self.plane, replace(run, cation_energy=coarse.cation_energy))
 
     def _step(self) -> dict[str, Array]:
         """Return the step at N = 1, which is I - A: the next electron enters the same orbital."""

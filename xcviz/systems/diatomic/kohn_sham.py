@@ -124,22 +124,14 @@ class Solution:
         acted_on = bare.copy()
         for spin, (value, gradient, laplacian) in enumerate(self._orbitals):
             first = spins.swapped() if spin else spins
-            local = (
-                v_hartree
-                + derivatives.by_rho[spin]
-                + first.exchange_potential(functional.exact_exchange)
-            )
-            if functional.is_local_hybrid:
-                local += first.exchange_potential(COULOMB, derivatives.by_exact_exchange[spin])
+            exchange = first.exchange_potential(functional, derivatives.by_exact_exchange[spin])
+            local = v_hartree + derivatives.by_rho[spin] + exchange
             flux = same_spin[spin] * first.on_plane[0].gradient + mixed * first.on_plane[1].gradient
             by_laplacian = derivatives.by_laplacian[spin]
             by_value = local * value + (flux * gradient).sum(axis=0) + by_laplacian * laplacian
-            by_gradient = (
-                flux * value + (derivatives.by_tau[spin] / 2 + 2 * by_laplacian) * gradient
-            )
-            acted_on[spin] += self.basis.by_vector(
-                np.array([by_value, *by_gradient, by_laplacian * value])
-            )
+            stiffness = derivatives.by_tau[spin] / 2 + 2 * by_laplacian
+            forces = [by_value, *(flux * value + stiffness * gradient), by_laplacian * value]
+            acted_on[spin] += self.basis.by_vector(np.array(forces))
         e_xc = derivatives.energy + spins.exchange_density(functional.exact_exchange)
         energy = np.vecdot(bare, self.vectors)[[0, -1]] @ self.counts + plane.box.nuclei.repulsion
         return energy + (e_xc + rho * v_hartree / 2) @ plane.quadrature.weight, e_xc, acted_on
@@ -167,11 +159,9 @@ class Solution:
         v_xc, e_xc, resolved, _ = density.evaluate(functional)
         rho = spins.rho.sum(axis=0)
         # The constant of exchange moves the level by as much.
-        unshifted = [spins.exchange_potential(functional.exact_exchange)]
-        if functional.is_local_hybrid:
-            local = functional.evaluate(ingredients).by_exact_exchange[0]
-            unshifted.append(spins.exchange_potential(COULOMB, local))
-        levels = self.levels + spins.exchange_constant(np.sum(unshifted, axis=0))
+        local_share = functional.evaluate(ingredients).by_exact_exchange[0]
+        exchange = spins.exchange_potential(functional, local_share)
+        levels = self.levels + spins.exchange_constant(exchange)
         variables = {
             "rho": spins.rho if by_spin else rho,
             "v_xc": v_xc,

@@ -11,7 +11,8 @@ import numpy as np
 
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property
-from xcviz.functionals.exact_exchange import ExactExchange
+from xcviz.functionals.exact_exchange import COULOMB, ExactExchange
+from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Cloud, Ingredients
 from xcviz.systems.diatomic.coordinates import Points
 from xcviz.systems.diatomic.polynomials import Field
@@ -76,12 +77,17 @@ class SpinDensities:
         repulsion = sum(spin * self.plane.repulsion(spin, share) for spin in rho if spin.any())
         return np.asarray(self.factor * repulsion * 2 / len(rho))
 
-    def exchange_potential(self, share: ExactExchange, local: Array | float = 1.0) -> Array:
-        """Return the derivative of the integral of `local` e_x by the first spin's density."""
+    def exchange_potential(self, functional: Functional, local_share: Array) -> Array:
+        """Return the derivative of a functional's exact exchange by the first spin's density.
+
+        A local hybrid has the `local_share` of e_x at each point.
+        """
         rho = self.rho[0]
-        there = self.plane.repulsion(local * rho, share)
-        here = local * self.plane.repulsion(rho, share) if np.ndim(local) else there
-        return np.asarray(self.factor * (here + there))
+        potential = 2 * self.plane.repulsion(rho, functional.exact_exchange)
+        if functional.is_local_hybrid:
+            potential += local_share * self.plane.repulsion(rho, COULOMB)
+            potential += self.plane.repulsion(local_share * rho, COULOMB)
+        return self.factor * potential
 
     def exchange_constant(self, potential: Array) -> float:
         """Return the constant that dE / dN adds to an `exchange_potential`."""

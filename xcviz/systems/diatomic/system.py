@@ -136,9 +136,8 @@ class Diatomic:
         self.given = fading(self.rho_two / self.least_density)
 
     def ionization_energy(self, electrons: float) -> float:
-        return (
-            (self.run.cation_energy - self.run.energy) if electrons > 1 else -self.run.cation_energy
-        )
+        cation = self.run.cation_energy
+        return cation - self.run.energy if electrons > 1 else -cation
 
     def _ion(self, density: Field, electrons: int) -> State:
         """Return a density's state. Where the expansion ends, rho falls as exp(-2 sqrt(2 I) r)."""
@@ -172,9 +171,8 @@ class Diatomic:
         )
 
     def ensemble(self, upper: int, share: Array) -> Ensemble[State]:
-        return (
-            Ensemble(self._one, self._two, share) if upper > 1 else Ensemble(None, self._one, share)
-        )
+        states = (self._one, self._two) if upper > 1 else (None, self._one)
+        return Ensemble(*states, share)
 
     def at(self, electrons: float) -> Ensemble[State]:
         upper, share = interval(electrons)
@@ -219,6 +217,7 @@ class Diatomic:
         v_hartree = ensemble.v_hartree[0]
         ionization = ensemble.ionization_energy
         tau_ks = (gradient**2).sum(axis=0) / (8 * rho)
+        v_s = (laplacian / 4 - tau_ks) / rho - ionization
         outwards = (space.points.position * gradient).sum(axis=0)
         energy = min(electrons, 1) * self.run.cation_energy - max(electrons - 1, 0) * ionization
         e_x_hole = variables["v_x_hole"] * ensemble.rho[0] / 2
@@ -231,10 +230,7 @@ class Diatomic:
             "laplacian": laplacian,
             "tau_ks": tau_ks,
             "v_hartree": v_hartree,
-            "v_xc_from_density": (laplacian / 4 - tau_ks) / rho
-            - ionization
-            - space.v_nuclei
-            - v_hartree,
+            "v_xc_from_density": v_s - space.v_nuclei - v_hartree,
             "e_x_hole": e_x_hole,
             "total_energy": np.array(energy + space.box.nuclei.repulsion),
             "ionization_energy": np.array(ionization),

@@ -6,7 +6,7 @@ from pyscf import dft, gto
 
 import xcviz
 from xcviz.base.arrays import CPU
-from xcviz.systems.atom.inversion.exchange import Filling, exact_exchange
+from xcviz.systems.atom.inversion.exchange import Exchange, Filling
 from xcviz.systems.atom.inversion.oep import KohnShamOrbitals
 from xcviz.systems.atom.radial.grid import atomic_grid
 from xcviz.systems.atom.radial.shells import Shell, ground_configuration
@@ -49,7 +49,7 @@ def test_the_exchange_potential_is_the_derivative_of_the_energy(electrons):
         orbitals = KohnShamOrbitals(
             CPU, elements, shells, result.occupation.values[None], screening[None]
         )
-        return exact_exchange([orbitals], filling, False).energy[0], orbitals.radial[0]
+        return Exchange([orbitals], filling).energy[0], orbitals.radial[0]
 
     (higher, more), (lower, less) = perturbed(1e-3), perturbed(-1e-3)
     assert higher - lower == pytest.approx(result.v_x.values * (more - less) @ grid.dr, rel=2e-5)

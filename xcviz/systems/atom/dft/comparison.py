@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import methodcaller
 from typing import Any
 
@@ -10,7 +11,7 @@ import xarray as xr
 
 from xcviz.analysis.comparison import Evaluation, ReferenceDensity
 from xcviz.analysis.potential_map import LinearPotential, unit_derivatives
-from xcviz.base.arrays import CPU, Array
+from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property
 from xcviz.base.variables import Values
 from xcviz.core.ensemble import interval
@@ -27,12 +28,11 @@ from xcviz.systems.atom.dft.on_orbitals import (
     set_fields,
     to_ingredients,
 )
-from xcviz.systems.atom.inversion.exchange import Filling, exchange_densities
+from xcviz.systems.atom.inversion.exchange import Exchange, Filling
 from xcviz.systems.atom.inversion.methods import FINITE_ELEMENT
 from xcviz.systems.atom.inversion.oep import KohnShamOrbitals
 from xcviz.systems.atom.radial.grid import ORDER, Grid, atomic_grid
 from xcviz.systems.atom.radial.shells import Shell
-from xcviz.systems.atom.radial.splines import orbital_elements
 
 
 class AtomicDensity(ReferenceDensity):
@@ -56,32 +56,21 @@ class AtomicDensity(ReferenceDensity):
     @cached_property
     def semilocal(self) -> Ingredients:
         """Both spins' ingredients, without exact exchange."""
-        barriers = np.array([shell.barrier for shell in self.shells])
         rho = self.values["rho"]
-        orbitals = self.values["orbital"]
-        occupations = self.values["occupation"]
-        if not self.by_spin:
-            pauli = pauli_energy(self.grid, orbitals, occupations, barriers)
-            return density_ingredients(self.grid, halves(rho), pauli)
-        pairs = zip(orbitals, occupations, strict=True)
-        pauli = np.array([pauli_energy(self.grid, *pair, barriers) for pair in pairs])
-        return density_ingredients(self.grid, rho, pauli)
+        pauli = partial(pauli_energy, self.grid, self.shells)
+        tables = (self.values["occupation"], self.values["orbital"])
+        if self.by_spin:
+            return density_ingredients(self.grid, rho, np.array([*map(pauli, *tables)]))
+        return density_ingredients(self.grid, halves(rho), pauli(*tables))
 
     @cached_property
     def sets(self) -> list[KohnShamOrbitals]:
         """The orbitals of each spin that has electrons, or of both together."""
-        elements = orbital_elements(self.grid, self.grid.panels)
         screenings = np.atleast_2d(self.values["v_xc"]) + self.values["v_hartree"]
         sets = []
-        for counts, screening in zip(
-            np.atleast_2d(self.values["occupation"]), screenings, strict=True
-        ):
-            if shells := self.shells[: np.count_nonzero(counts)]:
-                sets.append(
-                    KohnShamOrbitals(
-                        CPU, elements, shells, counts[None, : len(shells)], screening[None]
-                    )
-                )
+        for spin, counts in enumerate(np.atleast_2d(self.values["occupation"])):
+            if held := dict(zip(self.shells, np.trim_zeros(counts, "b"), strict=False)):
+                sets.append(KohnShamOrbitals.of(self.grid, held, screenings[spin]))
         return sets
 
     @cached_property
@@ -91,10 +80,7 @@ class AtomicDensity(ReferenceDensity):
 
     def _exchange_densities(self, share: ExactExchange) -> Array:
         """Return e_x of each spin."""
-        shells = [dict(zip(spin.shells, spin.occupation[0], strict=True)) for spin in self.sets]
-        values = np.concatenate([spin.values[0] for spin in self.sets])
-        e_x = exchange_densities(self.grid, shells, values, self.filling, self.by_spin, share)
-        return both_spins(e_x, self.by_spin)
+        return both_spins(Exchange(self.sets, self.filling, share).densities[:, 0], self.by_spin)
 
     def ingredients(self, functional: Functional) -> Ingredients:
         if not functional.is_local_hybrid:
@@ -143,8 +129,7 @@ class AtomicDensity(ReferenceDensity):
             right[name] = np.array(
                 [(meta_potential(spin, unit) @ to_splines).T for spin in self.sets]
             )
-        fields = set_fields(False, self.sets, self.filling, self.by_spin)
-        ingredients = to_ingredients(grid, fields, self.by_spin)
+        ingredients = to_ingredients(grid, set_fields(self.sets), self.by_spin)
         return linear._replace(
             of_potential=ingredients, stencil=panels[:0], right=right, left=splines.T[None]
         )

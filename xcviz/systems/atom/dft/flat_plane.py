@@ -25,7 +25,7 @@ from xcviz.functionals.ingredients import Ingredients
 from xcviz.systems.atom.atlas.atom import Atom
 from xcviz.systems.atom.dft.on_orbitals import density_ingredients, pauli_energy
 from xcviz.systems.atom.inversion.ensemble import RadialEnsemble
-from xcviz.systems.atom.inversion.exchange import Filling, exchange_densities
+from xcviz.systems.atom.inversion.exchange import Filling, Fock
 from xcviz.systems.atom.inversion.methods import FINITE_ELEMENT, solve
 from xcviz.systems.atom.radial.grid import Grid
 from xcviz.systems.atom.radial.shells import (
@@ -61,21 +61,22 @@ class _Spin:
     kinetic: float = 0.0
     converged: bool = True
 
+    @property
+    def counts(self) -> Array:
+        return np.array([*self.configuration.values()])
+
     def pauli(self, grid: Grid) -> Array:
-        counts = np.array(list(self.configuration.values()))
-        barriers = np.array([shell.barrier for shell in self.configuration])
-        return pauli_energy(grid, self.values / grid.r, counts, barriers)
+        return pauli_energy(grid, self.configuration, self.counts, self.values / grid.r)
 
     def exchange(self, grid: Grid, share: ExactExchange) -> Array:
+        """Return e_x in the gauge of the hole."""
         if not self.configuration:
             return 0 * self.rho
         filling = Filling.ending_at(self.configuration, max(self.configuration))
-        lower, upper = (
-            tuple((shell, m, 0) for shell, m, _ in ion) for ion in (filling.lower, filling.upper)
-        )
-        one_spin = replace(filling, lower=lower, upper=upper)
-        sets = [self.configuration]
-        return exchange_densities(grid, sets, self.values, one_spin, True, share)[0]
+        fock = Fock(grid, [self.configuration], self.counts[None], filling, share)
+        values = self.values[None]
+        gradient = fock.gradient(fock.tables, values, fock.fields(values))
+        return fock.densities(values, gradient)[0].sum(axis=0)
 
 
 def _spin_up(atom: Atom, shell: str, up: float, down: float) -> _Spin:
@@ -95,18 +96,8 @@ def _spin_up(atom: Atom, shell: str, up: float, down: float) -> _Spin:
     other = OtherSpin(corner_weights(down, up) @ densities, core / 2 + down)
     tail_charge = core + up + down - slowest.all_electrons + 1
     rho = weights @ densities
-    species = Species(
-        grid,
-        rho,
-        configuration,
-        slowest.ionization_energy,
-        tail_charge,
-        other_spin=other,
-        is_noiseless=True,
-    )
-    ensemble = RadialEnsemble(
-        None, species, np.ones(1), OtherSpin(other.rho[None], other.electrons)
-    )
+    given = (grid, rho, configuration, slowest.ionization_energy, tail_charge)
+    ensemble = RadialEnsemble.of(Species(*given, other_spin=other, is_noiseless=True))
     solution = solve(FINITE_ELEMENT, ensemble, CPU)
     assert solution.screening is not None
     v_s = solution.screening[0] - grid.charge / grid.r

@@ -10,7 +10,7 @@ L-BFGS needs the very gradient of the energy on the grid, so nothing is taken by
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -22,7 +22,7 @@ from xcviz.functionals.ingredients import Derivatives, Ingredients
 from xcviz.systems.atom.dft.on_orbitals import both_spins, on_spheres
 from xcviz.systems.atom.inversion.exchange import Filling, Fock
 from xcviz.systems.atom.radial.grid import Grid
-from xcviz.systems.atom.radial.shells import Configuration
+from xcviz.systems.atom.radial.shells import Configuration, barriers, labels_of
 from xcviz.systems.atom.radial.splines import orbital_elements
 from xcviz.systems.atom.radial.states import States, hamiltonians_in
 
@@ -36,18 +36,11 @@ _TOLERANCE = 1e-9  # hartree an electron, of what a further step could gain
 _LEAST_GAP = 0.1  # hartree; added to each excitation energy, since the start's levels are rough
 
 
-@dataclass(frozen=True)
-class Minimum:
-    """Each set's rows for `to_ingredients` and its levels, and the e_x of a global hybrid."""
+class Trial(NamedTuple):
+    """Trial orbitals' energy and gradient [label, function], with their `orbital_fields` by set.
 
-    fields: Array
-    levels: list[Array]
-    exchange_density: Array | float
-
-
-@dataclass(frozen=True)
-class _Point:
-    """The energy of trial orbitals, its gradient [label, function], and their fields."""
+    `exchange_density` is the e_x of a global hybrid.
+    """
 
     energy: float
     gradient: Array
@@ -55,8 +48,8 @@ class _Point:
     exchange_density: Array | float
 
 
-class _Energy:
-    """The energy as a function of the P(r) of each label, which is one shell of one spin."""
+class Energy:
+    """The energy of the P(r) of each label, a shell of one spin. A hybrid needs a `filling`."""
 
     def __init__(
         self,
@@ -69,22 +62,18 @@ class _Energy:
         self.grid = grid
         self.functional = functional
         self.by_spin = by_spin
-        self.labels = tuple((spin, shell) for spin, shells in enumerate(sets) for shell in shells)
+        self.labels = labels_of(sets)
         self.owners = np.array([spin for spin, _ in self.labels])
+        self.spins = range(len(sets))
         self.counts = np.array([[sets[spin][shell]] for spin, shell in self.labels])
-        self.barriers = np.array([[shell.barrier] for _, shell in self.labels]) / grid.r**2
+        self.barriers = barriers(shell for _, shell in self.labels) / grid.r**2
         self.elements = orbital_elements(grid, grid.panels)
         self.bare = self.elements.bare[[shell.angular for _, shell in self.labels]]
         slopes = self.elements.slopes
         values = self.elements.values
         self.tables = np.array([values, slopes - values / grid.r, grid.derivative(slopes)])
         share = functional.exact_exchange or COULOMB
-        self.fock = filling and Fock(grid, self.labels, self.counts.T, filling, by_spin, share)
-
-    def _by_set(self, by_label: Array) -> Array:
-        return np.array(
-            [by_label[self.owners == spin].sum(axis=0) for spin in np.unique(self.owners)]
-        )
+        self.fock = filling and Fock(grid, sets, self.counts.T, filling, share)
 
     def _semilocal_forces(self, derivatives: Derivatives, functions: Array) -> Array:
         """Return the derivatives of the energy by P, s and P''."""
@@ -98,7 +87,7 @@ class _Energy:
         by_slope = 2 * by_gradient * p + (by_tau + 4 * by_laplacian) * s
         return self.counts * np.array([by_value, by_slope, 2 * by_laplacian * p])
 
-    def at(self, vectors: Array) -> _Point:
+    def at(self, vectors: Array) -> Trial:
         grid = self.grid
         functions = vectors @ self.tables
         p, s, curvature = functions
@@ -107,7 +96,7 @@ class _Energy:
         if self.fock:
             exchange = self.fock.gradient(self.fock.tables, p[None], self.fock.fields(p[None]))
             by_label[:, -1] = self.fock.densities(p, exchange[0])
-        fields = self._by_set(by_label)
+        fields = np.array([by_label[self.owners == spin].sum(axis=0) for spin in self.spins])
         ingredients = Ingredients(*both_spins(fields, self.by_spin).swapaxes(0, 1))
         derivatives = self.functional.evaluate(on_spheres(grid, ingredients))
         forces = self._semilocal_forces(derivatives, functions)
@@ -126,7 +115,7 @@ class _Energy:
         energy = (derivatives.energy + exchange_density + rho * v_hartree / 2) @ grid.weight
         gradient = 2 * bare + ((forces * grid.dr) @ self.tables.mT).sum(axis=0)
         kept = np.delete(fields, 2, axis=1)  # `to_ingredients` makes its own Laplacian
-        return _Point(energy + np.vdot(bare, vectors), gradient, kept, exchange_density)
+        return Trial(energy + np.vdot(bare, vectors), gradient, kept, exchange_density)
 
 
 class _Search:
@@ -135,7 +124,7 @@ class _Search:
     A step is scaled by its excitation energy, so that the energy has about unit curvature in all.
     """
 
-    def __init__(self, energy: _Energy, screening: Array) -> None:
+    def __init__(self, energy: Energy, screening: Array) -> None:
         shells = [shell for _, shell in energy.labels]
         states = States(hamiltonians_in(energy.elements, screening, shells))
         self.energy = energy
@@ -167,20 +156,11 @@ class _Search:
         levels = np.zeros(len(counts))
         for mixing in np.unique(self.must_be_orthogonal & (counts == counts.T), axis=0):
             levels[mixing] = np.linalg.eigvalsh(operator[np.ix_(mixing, mixing)])
-        owners = self.energy.owners
-        return [levels[owners == spin] for spin in np.unique(owners)]
+        return [levels[self.energy.owners == spin] for spin in self.energy.spins]
 
 
-def minimum(
-    grid: Grid,
-    sets: Sequence[Configuration],
-    functional: Functional,
-    filling: Filling | None,
-    by_spin: bool,
-    screening: Array,
-) -> Minimum | None:
-    """Return the least energy near the states of `screening`, or None. A hybrid needs `filling`."""
-    energy = _Energy(grid, sets, functional, filling, by_spin)
+def minimum(energy: Energy, screening: Array) -> tuple[Trial, list[Array]] | None:
+    """Return the least energy near the states of `screening` and each set's levels, or None."""
     search = _Search(energy, screening)
     # Half the gradient's square is what a step at unit curvature would gain.
     enough = np.sqrt(2 * _TOLERANCE * energy.counts.sum())
@@ -193,4 +173,4 @@ def minimum(
         return None
     vectors, _ = search.vectors(least.x)
     point = energy.at(vectors)
-    return Minimum(point.fields, search.levels(vectors, point.gradient), point.exchange_density)
+    return point, search.levels(vectors, point.gradient)

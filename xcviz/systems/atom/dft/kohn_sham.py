@@ -5,20 +5,21 @@ The densities are iterated, and with them the part of v_xc that comes from the O
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xcviz.analysis.parts import electrostatic_energy
-from xcviz.base.arrays import CPU, Array
+from xcviz.base.arrays import Array
 from xcviz.base.elements import symbol
 from xcviz.base.lazy import cached_property
 from xcviz.base.mixing import Mixer
 from xcviz.base.variables import SPINS, labelled
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Derivatives, Ingredients
-from xcviz.systems.atom.dft.generalised import GENERALISED_NOTE, minimum
+from xcviz.systems.atom.dft.generalised import GENERALISED_NOTE, Energy, minimum
 from xcviz.systems.atom.dft.on_orbitals import (
     above_noise,
     orbital_fields,
@@ -43,8 +44,7 @@ _OEP_TOLERANCE = 1e-6
 _RHO, _GRADIENT, _TAU, _EXCHANGE, _OEP = range(5)  # the rows of a state, which is [spin, row, r]
 
 
-@dataclass(frozen=True)
-class _Iteration:
+class _Iteration(NamedTuple):
     """What one potential gives: the next state, the levels, and exact exchange's e_x."""
 
     state: Array
@@ -74,48 +74,41 @@ def shells_in_weak_form(
     return np.array([states.level(shell) for shell in shells]), np.swapaxes(tables, 0, 1)
 
 
+@dataclass
 class _Atom:
-    """One functional's equations for an atom. `sets` holds the shells of each spin, or of both."""
+    """One functional's equations for an atom, in the finite elements unless there are `bases`."""
 
-    def __init__(
-        self,
-        grid: Grid,
-        configuration: Configuration,
-        functional: Functional,
-        by_spin: bool,
-        averaged: bool,
-    ) -> None:
-        self.grid = grid
-        self.configuration = configuration
-        self.functional = functional
-        self.by_spin = by_spin
-        sets = spin_configurations(configuration) if by_spin else [configuration]
-        self.sets = [occupations for occupations in sets if occupations]
-        self.elements = orbital_elements(grid, grid.panels)
-        self.averaged = averaged
+    grid: Grid
+    configuration: Configuration
+    functional: Functional
+    bases: Bases | None
+    by_spin: bool
+    averaged: bool
+
+    def __post_init__(self) -> None:
+        sets = spin_configurations(self.configuration) if self.by_spin else [self.configuration]
+        self.sets = [held for held in sets if held]  # the shells of each spin, or of both
+        self.electrons = sum(self.configuration.values())
+        self.first_screening = thomas_fermi_screening(self.grid, self.electrons)
 
     @cached_property
     def filling(self) -> Filling:
-        filling = Filling.ending_at(self.configuration, _last_filled(self.configuration))
-        return replace(filling, averaged=self.averaged)
+        """The determinants around the shell that holds a fraction, or else the outermost one."""
+        counts = self.configuration
+        last = max(counts, key=lambda shell: (counts[shell] % 1 > 1e-9, shell))
+        return replace(Filling.ending_at(counts, last), averaged=self.averaged)
 
-    def _fields(self, occupations: Configuration, values: Array, slopes: Array) -> Array:
-        barriers = np.array([shell.barrier for shell in occupations])
-        counts = np.array(list(occupations.values()))
-        fields = orbital_fields(self.grid, barriers, counts, values, slopes)
-        return np.vstack([fields, 0 * fields[:2]])
-
-    def in_weak_form(self, local: Array, flux: Array, bases: Bases | None) -> _Iteration:
-        states = []
+    def _in_weak_form(self, local: Array, flux: Array) -> _Iteration:
+        grid = self.grid
+        state = np.zeros((len(self.sets), _OEP + 1, len(grid.r)))
         levels = []
-        for spin, occupations in enumerate(self.sets):
-            shells = list(occupations)
+        for spin, held in enumerate(self.sets):
             energies, tables = shells_in_weak_form(
-                self.grid, shells, local[spin], flux[spin], bases
+                grid, [*held], local[spin], flux[spin], self.bases
             )
             levels.append(energies)
-            states.append(self._fields(occupations, *tables))
-        return _Iteration(np.array(states), levels)
+            state[spin, :_OEP] = orbital_fields(grid, held, np.array([*held.values()]), *tables)
+        return _Iteration(state, levels)
 
     def ingredients(self, state: Array) -> Ingredients:
         return to_ingredients(self.grid, state[:, :_OEP], self.by_spin)
@@ -133,44 +126,36 @@ class _Atom:
     def _with_oep(self, state: Array, v_hartree: Array) -> _Iteration:
         semilocal = self.v_xc(state) - state[:, _OEP]
         screenings = v_hartree + state[:, _OEP] + semilocal * above_noise(state[:, _RHO])
-        sets = [
-            KohnShamOrbitals(
-                CPU, self.elements, list(held), np.array([list(held.values())]), screening[None]
-            )
-            for held, screening in zip(self.sets, screenings, strict=True)
-        ]
+        sets = list(map(partial(KohnShamOrbitals.of, self.grid), self.sets, screenings))
         part = orbital_part(self.functional, sets, self.filling, self.by_spin)
         states = np.concatenate([part.fields, part.potentials[:, None]], axis=1)
         return _Iteration(states, [spin.levels[0] for spin in sets], part.exchange_density)
 
-    def iterate(self, state: Array, bases: Bases | None) -> _Iteration:
+    def _iterate(self, state: Array) -> _Iteration:
         v_hartree = self.grid.hartree(state[:, _RHO].sum(axis=0))
         if self.functional.needs_orbitals:
             return self._with_oep(state, v_hartree)
         derivatives = self.derivatives(state)
         flux = derivatives.by_gradient[: len(state)] * above_noise(state[:, _RHO])
-        return self.in_weak_form(v_hartree + derivatives.by_rho, flux, bases)
+        return self._in_weak_form(v_hartree + derivatives.by_rho, flux)
 
-    def start(self, bases: Bases | None) -> Array:
-        grid = self.grid
-        electrons = sum(self.configuration.values())
-        screening = np.array([thomas_fermi_screening(grid, min(electrons, grid.charge))] * 2)
-        state = self.in_weak_form(screening, 0 * screening, bases).state
+    def _start(self) -> Array:
+        screening = np.array([self.first_screening] * 2)
+        state = self._in_weak_form(screening, 0 * screening).state
         if self.functional.needs_orbitals:  # with this, the first potential is the screening again
-            v_hartree = grid.hartree(state[:, _RHO].sum(axis=0))
-            state[:, _OEP] = (
-                screening[0] - v_hartree - self.v_xc(state) * above_noise(state[:, _RHO])
-            )
+            v_hartree = self.grid.hartree(state[:, _RHO].sum(axis=0))
+            semilocal = self.v_xc(state) * above_noise(state[:, _RHO])
+            state[:, _OEP] = self.first_screening - v_hartree - semilocal
         return state
 
-    def converge(self, bases: Bases | None) -> _Iteration:
+    def converge(self) -> _Iteration:
+        """Iterate the local potential to self-consistency."""
         grid = self.grid
-        electrons = sum(self.configuration.values())
         uses_oep = self.functional.needs_orbitals
-        state = self.start(bases)
+        state = self._start()
         mixer = Mixer(_HISTORY)
         for _ in range(_OEP_ITERATIONS if uses_oep else _ITERATIONS):
-            result = self.iterate(state, bases)
+            result = self._iterate(state)
             change = result.state - state
             if not np.isfinite(change).all():
                 break
@@ -179,35 +164,27 @@ class _Atom:
                 [change[:, _RHO], change[:, _OEP] * np.abs(result.state[:, _RHO]) / grid.charge]
             )
             moved = (np.abs(errors) @ grid.weight).sum()
-            if moved < (_OEP_TOLERANCE if uses_oep else _TOLERANCE) * electrons:
+            if moved < (_OEP_TOLERANCE if uses_oep else _TOLERANCE) * self.electrons:
                 return result
             state = mixer.mix(state + _MIXING * change, (errors * np.sqrt(grid.weight)).ravel())
         raise self.failure()
 
     def minimise(self) -> _Iteration:
         """Minimise the energy over the orbitals, which then need have no local potential."""
-        grid = self.grid
-        electrons = sum(self.configuration.values())
-        screening = thomas_fermi_screening(grid, min(electrons, grid.charge))
         filling = self.filling if self.functional.is_hybrid else None
-        least = minimum(grid, self.sets, self.functional, filling, self.by_spin, screening)
-        if least is None or np.concatenate(least.levels).max() >= 0:
+        energy = Energy(self.grid, self.sets, self.functional, filling, self.by_spin)
+        solution = minimum(energy, self.first_screening)
+        if solution is None or np.concatenate(solution[1]).max() >= 0:
             raise self.failure()
+        least, levels = solution
         potentials = least.fields[:, :1] * (np.nan if self.functional.needs_orbitals else 0.0)
-        state = np.concatenate([least.fields, potentials], axis=1)
-        return _Iteration(state, least.levels, least.exchange_density)
+        return _Iteration(np.hstack([least.fields, potentials]), levels, least.exchange_density)
 
     def failure(self) -> RuntimeError:
         return RuntimeError(
             f"The {self.functional.name} Kohn-Sham equations of {symbol(self.grid.charge)} with "
-            f"{sum(self.configuration.values()):g} electrons did not converge; the ion may not be "
-            "bound."
+            f"{self.electrons:g} electrons did not converge; the ion may not be bound."
         )
-
-
-def _last_filled(configuration: Configuration) -> Shell:
-    """Return the shell that holds a fraction of an electron, or else the outermost one."""
-    return max(configuration, key=lambda shell: (configuration[shell] % 1 > 1e-9, shell))
 
 
 def solve_atom(
@@ -225,58 +202,42 @@ def solve_atom(
     no potential is iterated. Raises RuntimeError if it fails.
     """
     up, down = spin_configurations(configuration)
-    is_polarised = by_spin and up != down
-    atom = _Atom(grid, configuration, functional, is_polarised, averaged)
+    atom = _Atom(grid, configuration, functional, bases, by_spin and up != down, averaged)
     with np.errstate(all="ignore"):
-        result = atom.minimise() if minimising else atom.converge(bases)
-    is_generalised = minimising and functional.needs_orbitals
-    state = result.state
+        state, levels, exchange_density = atom.minimise() if minimising else atom.converge()
     rho = state[:, _RHO].sum(axis=0)
     v_hartree = grid.hartree(rho)
     kinetic = state[:, _TAU].sum(axis=0) @ grid.weight
-    variables: dict[str, Any] = {"v_hartree": v_hartree, "T_s": kinetic}
-    coords: dict[str, Any] = {"electrons": sum(configuration.values())}
-    coords["shell"] = [shell.label for shell in configuration]
-
-    densities = state[:, _RHO]
     v_xc = atom.v_xc(state)
-    levels = [dict(zip(*pair, strict=True)) for pair in zip(atom.sets, result.levels, strict=True)]
-    if by_spin:
-        coords["spin"] = list(SPINS)
-    if by_spin and not is_polarised:
-        densities, v_xc, levels = densities[[0, 0]] / 2, v_xc[[0, 0]], levels * 2
-    elif by_spin and not down:
-        densities, v_xc, levels = (
-            densities * np.c_[[1, 0]],
-            v_xc * np.c_[[1, np.nan]],
-            [*levels, {}],
+    # Spin down has the last set. That is spin up's too, if they are equal or it has no electrons.
+    spins = {0: up, -1: down} if by_spin else {0: configuration}
+    rows = []
+    for index, held in spins.items():
+        level = dict(zip(held, levels[index], strict=False))
+        rows.append(
+            {
+                "rho": state[index, _RHO] * bool(held) / (1 + (by_spin and up == down)),
+                "v_xc": v_xc[index] * (1 if held else np.nan),
+                "eigenvalue": [level.get(shell, np.nan) for shell in configuration],
+                "occupation": [held.get(shell, 0.0) for shell in configuration],
+            }
         )
-    sets = (up, down) if by_spin else (configuration,)
-    for name, dim, rows in (
-        ("rho", "r", densities),
-        ("v_xc", "r", v_xc),
-        (
-            "eigenvalue",
-            "shell",
-            [[spin.get(shell, np.nan) for shell in configuration] for spin in levels],
-        ),
-        (
-            "occupation",
-            "shell",
-            [[spin.get(shell, 0.0) for shell in configuration] for spin in sets],
-        ),
-    ):
-        variables[name] = (("spin", dim), rows) if by_spin else (dim, rows[0])
+    variables: dict[str, Any] = {"v_hartree": v_hartree, "T_s": kinetic}
+    for name, dim in zip(rows[0], ("r", "r", "shell", "shell"), strict=True):
+        values = [row[name] for row in rows]
+        variables[name] = (("spin", dim), values) if by_spin else (dim, values[0])
     if functional.has_energy:
-        e_xc = atom.derivatives(state).energy + result.exchange_density
+        e_xc = atom.derivatives(state).energy + exchange_density
         energy = e_xc @ grid.weight
         electrostatic = electrostatic_energy(grid, rho, v_hartree)
         variables.update(e_xc=e_xc, E_xc=energy, total_energy=kinetic + electrostatic + energy)
     facts = functional.facts(atom.ingredients(state), grid.weight)
-    facts["generalised"] = int(is_generalised)
+    facts["generalised"] = int(minimising and functional.needs_orbitals)
     facts["long_range_exchange"] = functional.exact_exchange.long_range
-    if is_generalised:
+    if facts["generalised"]:
         facts["note"] = f"{functional.name} {GENERALISED_NOTE}"
+    coords = {"electrons": atom.electrons, "shell": [shell.label for shell in configuration]}
+    coords |= {"spin": list(SPINS)} if by_spin else {}
     return labelled(variables, grid, coords, element=symbol(grid.charge), **facts)
 
 

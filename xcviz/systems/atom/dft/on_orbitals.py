@@ -4,17 +4,19 @@ A meta-GGA goes through the OEP whole, since its terms in tau and in the gradien
 cancel together. Each constant is the derivative along N, so that Janak's theorem holds.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from xcviz.base.arrays import Array
 from xcviz.functionals.functional import Functional
 from xcviz.functionals.ingredients import Cloud, Derivatives, Ingredients, halves
-from xcviz.systems.atom.inversion.exchange import Filling, exact_exchange, exchange_densities
+from xcviz.systems.atom.inversion.exchange import Exchange, Filling
 from xcviz.systems.atom.inversion.oep import KohnShamOrbitals
 from xcviz.systems.atom.radial.grid import Grid
+from xcviz.systems.atom.radial.shells import Shell, barriers
 
 # Below this density the orbitals are rounding noise, and a gradient term would bind false states.
 _NOISE_DENSITY = 1e-11
@@ -28,23 +30,31 @@ def above_noise(rho: Array) -> Array:
 
 
 def orbital_fields(
-    grid: Grid, barriers: Array, occupation: Array, values: Array, slopes: Array
+    grid: Grid, shells: Iterable[Shell], occupation: Array, values: Array, slopes: Array
 ) -> Array:
-    """Return rows of rho, d rho / dr and tau, from P(r) and P'(r) as [shell, r]."""
+    """Return rows of rho, d rho / dr, tau and a zero e_x, from P(r) and P'(r) as [shell, r]."""
     radial_slopes = slopes - values / grid.r  # r R'
-    tau = (radial_slopes**2 + barriers[:, None] * (values / grid.r) ** 2) / 2
-    return occupation @ np.array([values**2, 2 * values * radial_slopes, tau]) / grid.area
+    tau = (radial_slopes**2 + barriers(shells) * (values / grid.r) ** 2) / 2
+    rows = np.array([values**2, 2 * values * radial_slopes, tau, 0 * tau])
+    return occupation @ rows / grid.area
 
 
-def pauli_energy(grid: Grid, orbitals: Array, occupations: Array, barriers: Array) -> Array:
-    """Return (tau - tau_W) / rho of orbitals [shell, r], with their occupations.
+def set_fields(sets: Sequence[KohnShamOrbitals]) -> Array:
+    """Return the `orbital_fields` of each set of one item."""
+    grid = sets[0].elements.grid
+    tables = ((spin.shells, spin.occupation[0], spin.values[0], spin.slopes[0]) for spin in sets)
+    return np.array([orbital_fields(grid, *table) for table in tables])
+
+
+def pauli_energy(grid: Grid, shells: Iterable[Shell], occupation: Array, orbitals: Array) -> Array:
+    """Return (tau - tau_W) / rho of orbitals R(r), as [shell, r].
 
     Taken with another density's own tau_W, it keeps tau >= tau_W.
     """
     slopes = grid.derivative(orbitals)
-    rho = occupations @ orbitals**2 + _EMPTY
-    tau = occupations @ (slopes**2 + barriers[:, None] * (orbitals / grid.r) ** 2) / 2
-    weizsaecker = (occupations @ (orbitals * slopes)) ** 2 / (2 * rho)
+    rho = occupation @ orbitals**2 + _EMPTY
+    tau = occupation @ (slopes**2 + barriers(shells) * (orbitals / grid.r) ** 2) / 2
+    weizsaecker = (occupation @ (orbitals * slopes)) ** 2 / (2 * rho)
     return np.maximum(tau - weizsaecker, 0.0) / rho
 
 
@@ -75,14 +85,13 @@ def both_spins(fields: Array, by_spin: bool) -> Array:
 
 
 def to_ingredients(grid: Grid, fields: Array, by_spin: bool) -> Ingredients:
-    """Make the ingredients from each set's `orbital_fields`, with e_x as a fourth row."""
+    """Make the ingredients from each set's `orbital_fields`."""
     rho, gradient, tau, exchange = both_spins(fields, by_spin).swapaxes(0, 1)
     laplacian = grid.divergence(gradient)
     return on_spheres(grid, Ingredients(np.abs(rho), gradient, laplacian, np.abs(tau), exchange))
 
 
-@dataclass(frozen=True)
-class OrbitalPart:
+class OrbitalPart(NamedTuple):
     """What a functional takes from orbitals: each set's potential and rows for `to_ingredients`.
 
     `exchange_density` is the energy density of a fixed share of exact exchange.
@@ -91,10 +100,6 @@ class OrbitalPart:
     potentials: Array
     fields: Array
     exchange_density: Array | float
-
-
-def _barriers(orbitals: KohnShamOrbitals) -> Array:
-    return np.array([shell.barrier for shell in orbitals.shells])
 
 
 def meta_potential(orbitals: KohnShamOrbitals, derivatives: Derivatives) -> Array:
@@ -106,30 +111,13 @@ def meta_potential(orbitals: KohnShamOrbitals, derivatives: Derivatives) -> Arra
     by_tau = derivatives.by_tau * trust / 2
     radial_slopes = orbitals.slopes - orbitals.values / r
     by_slope = flux * orbitals.values + by_tau * radial_slopes
-    local = derivatives.by_rho * trust + by_tau * _barriers(orbitals)[:, None] / r**2
+    local = derivatives.by_rho * trust + by_tau * barriers(orbitals.shells) / r**2
     by_value = local * orbitals.values + flux * radial_slopes - by_slope / r
     highest = int(np.argmax(orbitals.levels[0]))
     mean = (by_value * orbitals.values + by_slope * orbitals.slopes)[:, highest] @ grid.dr
     counts = orbitals.occupation[:, :, None]
-    potential = orbitals.potential(counts * by_value, counts * by_slope, 0 * orbitals.radial)
-    return orbitals.with_level(potential, highest, mean)
-
-
-def set_fields(
-    is_local_hybrid: bool, sets: Sequence[KohnShamOrbitals], filling: Filling, by_spin: bool
-) -> Array:
-    """Return each set's rows for `to_ingredients`; e_x is left at zero but for a local hybrid."""
-    grid = sets[0].elements.grid
-    fields = np.zeros((len(sets), 4, len(grid.r)))
-    for rows, spin in zip(fields, sets, strict=True):
-        rows[:3] = orbital_fields(
-            grid, _barriers(spin), spin.occupation[0], spin.values[0], spin.slopes[0]
-        )
-    if is_local_hybrid:
-        shells = [dict(zip(spin.shells, spin.occupation[0], strict=True)) for spin in sets]
-        values = np.concatenate([spin.values[0] for spin in sets])
-        fields[:, 3] = exchange_densities(grid, shells, values, filling, by_spin)
-    return fields
+    guide = 0 * orbitals.radial
+    return orbitals.potential(counts * by_value, counts * by_slope, guide, highest, mean)
 
 
 def orbital_part(
@@ -137,18 +125,21 @@ def orbital_part(
 ) -> OrbitalPart:
     """Return the part of v_xc that needs the OEP, from one item's `sets` of orbitals."""
     grid = sets[0].elements.grid
-    fields = set_fields(functional.is_local_hybrid, sets, filling, by_spin)
+    fields = set_fields(sets)
     potentials = np.zeros((len(sets), len(grid.r)))
+    if functional.is_local_hybrid:
+        exchange = Exchange(sets, filling)
+        fields[:, -1] = exchange.densities[:, 0]
     if functional.is_meta or functional.is_local_hybrid:
         derivatives = functional.evaluate(to_ingredients(grid, fields, by_spin))
     if functional.is_meta:
         for spin, orbitals in enumerate(sets):
             potentials[spin] += meta_potential(orbitals, derivatives.of_spin(spin))[0]
     if functional.is_local_hybrid:
-        local = exact_exchange(sets, filling, by_spin, local_share=derivatives.by_exact_exchange)
-        potentials += np.concatenate(local.potentials)
-    if not (share := functional.exact_exchange):
+        local = exchange.potentials(local_share=derivatives.by_exact_exchange)
+        potentials += [part.v_x[0] for part in local]
+    if not functional.exact_exchange:
         return OrbitalPart(potentials, fields, 0.0)
-    exchange = exact_exchange(sets, filling, by_spin, share)
-    potentials += np.concatenate(exchange.potentials)
-    return OrbitalPart(potentials, fields, np.sum(exchange.densities, axis=0)[0])
+    exchange = Exchange(sets, filling, functional.exact_exchange)
+    potentials += [part.v_x[0] for part in exchange.potentials()]
+    return OrbitalPart(potentials, fields, exchange.densities[:, 0].sum(axis=0))

@@ -33,21 +33,16 @@ def round_trip(atom: xr.Dataset, lam: float, device: Device) -> xr.Dataset:
     configuration = dict(
         zip(map(Shell.parse, atom.shell.values), atom.occupation.values.tolist(), strict=True)
     )
-    species = Species(
-        grid, atom.rho.values, configuration, -float(atom.eigenvalue.max()), _tail_charge(atom)
-    )
+    energy = -float(atom.eigenvalue.max())
+    species = Species(grid, atom.rho.values, configuration, energy, _tail_charge(atom))
     methods = [FINITE_ELEMENT, ORBITAL_AVERAGED]
-    solutions = [
-        solve(method, RadialEnsemble(None, species, np.ones(1)), device, np.array([lam]))
-        for method in methods
-    ]
+    ensemble = RadialEnsemble.of(species)
+    solutions = [solve(method, ensemble, device, np.array([lam])) for method in methods]
     variables = {
         "rho": atom.rho.values,
         "v_xc": atom.v_xc.values,
         "v_xc_inverted": (("inversion", "r"), [solution.v_xc[0] for solution in solutions]),
-        **{
-            name: ("inversion", [getattr(solution, name)[0] for solution in solutions])
-            for name in ("r_resolved", "converged")
-        },
+        "r_resolved": ("inversion", [solution.r_resolved[0] for solution in solutions]),
+        "converged": ("inversion", [solution.converged[0] for solution in solutions]),
     }
     return labelled(variables, grid, {"inversion": methods, "lam": lam}, **atom.attrs)

@@ -6,16 +6,17 @@ from xcviz.base.arrays import TINY, Array
 from xcviz.core.ensemble import KohnSham
 from xcviz.systems.atom.inversion.ensemble import RadialEnsemble, Solution
 from xcviz.systems.atom.inversion.plateau import far_weight, old_shell
+from xcviz.systems.atom.radial.shells import barriers
 
 
 def pauli_and_depth(ensemble: RadialEnsemble, levels: Array, values: Array, slopes: Array) -> Array:
     """Return the orbitals' Pauli energy and mean depth below the top level: [2, ..., item, r]."""
     counts = ensemble.occupation[:, :, None]
-    barriers = np.array([[shell.barrier] for shell in ensemble.shells]) / ensemble.grid.r**2
+    barrier = barriers(ensemble.shells) / ensemble.grid.r**2
     densities = counts * values**2
     rho = densities.sum(axis=-2) + TINY
     rate = (counts * values * slopes).sum(axis=-2) / rho
-    pauli = counts * (slopes - values * rate[..., None, :]) ** 2 + barriers * densities
+    pauli = counts * (slopes - values * rate[..., None, :]) ** 2 + barrier * densities
     depths = (levels.max(axis=-1, keepdims=True) - levels)[..., None, :] @ densities
     return np.array([pauli.sum(axis=-2) / 2, depths[..., 0, :]]) / rho
 

@@ -23,6 +23,12 @@ class RadialEnsemble(Ensemble[Species]):
 
     other_spin: OtherSpin | None = None
 
+    @classmethod
+    def of(cls, species: Species) -> "RadialEnsemble":
+        """Return the batch that holds a single density."""
+        other = species.other_spin
+        return cls(None, species, np.ones(1), other and OtherSpin(other.rho[None], other.electrons))
+
     @property
     def grid(self) -> Grid:
         return self.upper.grid

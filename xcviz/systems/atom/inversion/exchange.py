@@ -10,10 +10,10 @@ v_xc of that spin has the level that removes its electron from the upper ion, an
 Otherwise their difference, which is of first order in the repulsion, would count as correlation.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,13 @@ from xcviz.functionals.exact_exchange import COULOMB, ExactExchange
 from xcviz.systems.atom.inversion.oep import KohnShamOrbitals
 from xcviz.systems.atom.radial.grid import Grid
 from xcviz.systems.atom.radial.kernels import exchange_kernel
-from xcviz.systems.atom.radial.shells import Label, Shell, ground_configuration, hund_determinant
+from xcviz.systems.atom.radial.shells import (
+    Label,
+    Shell,
+    ground_configuration,
+    hund_determinant,
+    labels_of,
+)
 from xcviz.systems.atom.wavefunction.angular import slater_factors
 
 Electron = tuple[Shell, int, int]  # shell, m and spin
@@ -64,50 +70,38 @@ class Filling:
         return cls.between(upper | {highest: upper[highest] - 1}, upper, np.array([share]))
 
 
-@dataclass(frozen=True)
-class Exchange:
-    """Exact exchange of a batch: E_x of each item, and fields for each set of orbitals.
-
-    These are e_x in the gauge of the hole, and v_x, which far out is limit - charge / r.
-    """
-
-    energy: Array
-    densities: list[Array]
-    potentials: list[Array]
-    limits: list[Array]
-    charges: list[Array]
-
-
 @lru_cache(maxsize=256)
-def _repulsion(electrons: tuple[Electron, ...], *layout: Any) -> Array:
-    return slater_factors(dict.fromkeys(electrons, 1.0), *layout)
-
-
-def _counts(electrons: tuple[Electron, ...], labels: tuple[Label, ...], by_spin: bool) -> Array:
+def _determinant(
+    electrons: tuple[Electron, ...], labels: tuple[Label, ...], averaged: bool
+) -> tuple[Array, Array]:
+    """Return a determinant's coefficients of F^k and G^k, and its electrons in each label."""
+    by_spin = any(spin for spin, _ in labels)
     places = [labels.index((spin * by_spin, shell)) for shell, _, spin in electrons]
-    return np.bincount(places, minlength=len(labels)).astype(float)
+    factors = slater_factors(dict.fromkeys(electrons, 1.0), labels, averaged)
+    return factors, np.bincount(places, minlength=len(labels)).astype(float)
 
 
 class Fock:
     """E_x of radial functions [item, label, r], and its derivatives at fixed occupations.
 
     `tables` holds the coefficients of the F^k and G^k integrals, and `slopes` their derivatives by
-    N. `added` marks the label that is being filled.
+    N. `added` marks the label that is being filled, and `owners` names each label's set.
     """
 
     def __init__(
         self,
         grid: Grid,
-        labels: tuple[Label, ...],
+        sets: Sequence[Iterable[Shell]],
         occupation: Array,
         filling: Filling,
-        by_spin: bool,
         interaction: ExactExchange = COULOMB,
         device: Device = CPU,
     ) -> None:
-        ions = (filling.lower, filling.upper)
-        lower, upper = (_repulsion(ion, labels, by_spin, filling.averaged) for ion in ions)
-        added = _counts(filling.upper, labels, by_spin) - _counts(filling.lower, labels, by_spin)
+        labels = labels_of(sets)
+        lower, lower_counts = _determinant(filling.lower, labels, filling.averaged)
+        upper, upper_counts = _determinant(filling.upper, labels, filling.averaged)
+        added = upper_counts - lower_counts
+        self.owners = np.array([spin for spin, _ in labels])
         self.grid = grid
         self.kernel = partial(exchange_kernel, interaction, grid)
         self.device = device
@@ -158,101 +152,94 @@ class Fock:
             weights * gradient + self.gradient(self.tables, values, self.fields(values, weights))
         ) / 2
 
-    def along_path(self, values: Array, fields: list[Array], weights: Array | float) -> Array:
-        """Return dE / dN at fixed orbitals."""
-        densities = self.densities(values, self.gradient(self.slopes, values, fields))
-        return (weights * densities).sum(axis=1) @ self.grid.weight
+
+class ExchangePotential(NamedTuple):
+    """The v_x of one set of orbitals, which far out is limit - charge / r."""
+
+    v_x: Array
+    limit: Array
+    charge: Array
 
 
-def exchange_densities(
-    grid: Grid,
-    sets: Sequence[Mapping[Shell, float]],
-    values: Array,
-    filling: Filling,
-    by_spin: bool,
-    interaction: ExactExchange = COULOMB,
-) -> Array:
-    """Return e_x of each set of shells as [set, r], from P as `values` [label, r]."""
-    labels = tuple((spin, shell) for spin, shells in enumerate(sets) for shell in shells)
-    occupation = np.array([[sets[spin][shell] for spin, shell in labels]])
-    fock = Fock(grid, labels, occupation, filling, by_spin, interaction)
-    gradient = fock.gradient(fock.tables, values[None], fock.fields(values[None]))
-    owners = np.equal.outer(range(len(sets)), [spin for spin, _ in labels])
-    return np.asarray(owners @ fock.densities(values, gradient[0]))
+class Exchange:
+    """Exact exchange in a batch of Kohn-Sham orbitals: of each spin that has electrons, or of both.
 
-
-def _removal_means(
-    sets: Sequence[KohnShamOrbitals],
-    fock: Fock,
-    values: Array,
-    fields: list[Array],
-    along_path: Array,
-) -> Array:
-    """Return <v_x> in each orbital, such that its level is minus its removal energy.
-
-    That is Koopmans' energy in the upper ion. While spin down fills, both spins have the same.
+    `energy` is E_x of each item, and `densities` is e_x in the hole's gauge, as [set, item, r].
     """
-    grid = fock.grid
-    v_hartree = grid.multipole_potential(np.sum([spin.radial for spin in sets], axis=0), 0)
-    hartree_means = (values**2 * v_hartree[:, None]) @ grid.dr
-    if fock.added[len(sets[0].shells) :].any():
-        levels = np.hstack([spin.bare_levels for spin in sets]) + hartree_means
-        return (along_path + levels @ fock.added)[:, None] - levels
-    occupation = np.hstack([spin.occupation for spin in sets])
-    gradient = fock.gradient(fock.upper, values, fields)
-    return (gradient * values) @ grid.dr / occupation - hartree_means
 
+    def __init__(
+        self,
+        sets: Sequence[KohnShamOrbitals],
+        filling: Filling,
+        interaction: ExactExchange = COULOMB,
+    ) -> None:
+        self.sets = sets
+        self.interaction = interaction
+        self.grid = sets[0].elements.grid
+        self.occupation = np.hstack([orbitals.occupation for orbitals in sets])
+        self.values = np.hstack([orbitals.values for orbitals in sets])
+        shells = [orbitals.shells for orbitals in sets]
+        fock = Fock(self.grid, shells, self.occupation, filling, interaction, sets[0].device)
+        self.fock = fock
+        self.fields = fock.fields(self.values)
+        self.gradient = fock.gradient(fock.tables, self.values, self.fields)
+        by_label = fock.densities(self.values, self.gradient)
+        by_set = [by_label[:, fock.owners == spin].sum(axis=1) for spin in range(len(sets))]
+        self.densities = np.array(by_set)
+        self.energy = by_label.sum(axis=1) @ self.grid.weight
 
-def exact_exchange(
-    sets: Sequence[KohnShamOrbitals],
-    filling: Filling,
-    by_spin: bool,
-    interaction: ExactExchange = COULOMB,
-    exact_levels: bool = False,
-    local_share: Array | None = None,
-) -> Exchange:
-    """Return E_x, e_x and the optimised potential v_x.
+    def _removal_means(self, along_path: Array) -> Array:
+        """Return <v_x> in each orbital, such that its level is minus its removal energy.
 
-    `sets` holds the orbitals of each spin that has electrons, or the one set that both share.
-    `exact_levels` asks for the constants that go with the exact v_xc. `local_share` is a g(r) for
-    each set, and the potentials are then those of the integral of g e_x.
-    """
-    grid = sets[0].elements.grid
-    labels = tuple((spin, shell) for spin, orbitals in enumerate(sets) for shell in orbitals.shells)
-    owners = np.array([spin for spin, _ in labels])
-    occupation = np.concatenate([orbitals.occupation for orbitals in sets], axis=1)
-    values = np.concatenate([orbitals.values for orbitals in sets], axis=1)
-    fock = Fock(grid, labels, occupation, filling, by_spin, interaction, sets[0].device)
-    fields = fock.fields(values)
-    gradient = fock.gradient(fock.tables, values, fields)
-    by_label = fock.densities(values, gradient)
-    densities = [by_label[:, owners == spin].sum(axis=1) for spin in range(len(sets))]
-    weights = np.ones((len(labels), 1))
-    mean_weights = np.ones_like(occupation)
-    if local_share is not None:
-        weights = local_share[owners]
-        gradient = fock.weighted_gradient(values, gradient, weights)
-        mean_weights = (weights * values**2) @ grid.dr
-    along_path = fock.along_path(values, fields, weights)
+        That is Koopmans' energy in the upper ion. While spin down fills, both spins have the same.
+        """
+        grid = self.grid
+        fock = self.fock
+        v_hartree = grid.multipole_potential(np.sum([spin.radial for spin in self.sets], axis=0), 0)
+        hartree_means = (self.values**2 * v_hartree[:, None]) @ grid.dr
+        if fock.added[fock.owners == 1].any():
+            levels = np.hstack([spin.bare_levels for spin in self.sets]) + hartree_means
+            return (along_path + levels @ fock.added)[:, None] - levels
+        gradient = fock.gradient(fock.upper, self.values, self.fields)
+        return (gradient * self.values) @ grid.dr / self.occupation - hartree_means
 
-    result = Exchange(by_label.sum(axis=1) @ grid.weight, densities, [], [], [])
-    orbital_means = (gradient * values) @ grid.dr / occupation
-    resting_means = orbital_means
-    if exact_levels and len(sets) > 1:
-        resting_means = _removal_means(sets, fock, values, fields, along_path)
-    for spin, orbitals in enumerate(sets):
-        members = np.flatnonzero(owners == spin)
-        is_filling = bool(fock.added[members].any())
-        highest = int(np.argmax(fock.added[members] if is_filling else orbitals.levels[0]))
-        place = members[highest]
-        # Far out the highest shell is alone, and v_x is its own a / (n P) and a constant.
-        monopole = fock.tables[:, 0, 0, place].sum(axis=1) - fock.tables[:, 1, 0, place, place]
-        charge = -interaction.long_range * mean_weights[:, place] * monopole / occupation[:, place]
-        cloud = orbitals.radial / orbitals.occupation.sum(axis=1, keepdims=True)
-        guide = -charge[:, None] * grid.multipole_potential(cloud, 0)
-        mean = along_path if is_filling else resting_means[:, place]
-        potential = orbitals.potential(gradient[:, members], None, guide)
-        result.potentials.append(orbitals.with_level(potential, highest, mean))
-        result.limits.append(mean - orbital_means[:, place])
-        result.charges.append(charge)
-    return result
+    def potentials(
+        self, exact_levels: bool = False, local_share: Array | None = None
+    ) -> list[ExchangePotential]:
+        """Return each set's optimised potential.
+
+        `exact_levels` asks for the constants that go with the exact v_xc. `local_share` is a g(r)
+        for each set, and the potentials are then those of the integral of g e_x.
+        """
+        grid = self.grid
+        fock = self.fock
+        values = self.values
+        gradient = self.gradient
+        weights = np.ones((len(fock.owners), 1))
+        mean_weights = np.ones_like(self.occupation)
+        if local_share is not None:
+            weights = local_share[fock.owners]
+            gradient = fock.weighted_gradient(values, gradient, weights)
+            mean_weights = (weights * values**2) @ grid.dr
+        slopes = fock.densities(values, fock.gradient(fock.slopes, values, self.fields))
+        along_path = (weights * slopes).sum(axis=1) @ grid.weight  # dE / dN at fixed orbitals
+        orbital_means = (gradient * values) @ grid.dr / self.occupation
+        resting_means = orbital_means
+        if exact_levels and len(self.sets) > 1:
+            resting_means = self._removal_means(along_path)
+        potentials = []
+        for spin, orbitals in enumerate(self.sets):
+            members = np.flatnonzero(fock.owners == spin)
+            is_filling = bool(fock.added[members].any())
+            highest = int(np.argmax(fock.added[members] if is_filling else orbitals.levels[0]))
+            place = members[highest]
+            # Far out the highest shell is alone, and v_x is its own a / (n P) and a constant.
+            monopole = fock.tables[:, 0, 0, place].sum(axis=1) - fock.tables[:, 1, 0, place, place]
+            share = self.interaction.long_range * mean_weights[:, place]
+            charge = -share * monopole / self.occupation[:, place]
+            cloud = orbitals.radial / orbitals.occupation.sum(axis=1, keepdims=True)
+            guide = -charge[:, None] * grid.multipole_potential(cloud, 0)
+            mean = along_path if is_filling else resting_means[:, place]
+            v_x = orbitals.potential(gradient[:, members], None, guide, highest, mean)
+            potentials.append(ExchangePotential(v_x, mean - orbital_means[:, place], charge))
+        return potentials

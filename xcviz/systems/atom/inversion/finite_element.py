@@ -67,7 +67,7 @@ class _Problem:
         differences = np.diff(np.eye(len(self.basis.values)), axis=0)
         self.differences = put(differences)
         self.triple = put(self.basis.triple)
-        target = self.moments(ensemble.radial, grid)
+        target = self.moments(ensemble.radial)
         on_data = _NOISELESS_PENALTY if ensemble.upper.is_noiseless else 1.0
         penalty = on_data + (1 - on_data) * ensemble.local(lambda ion: ion.tail.weight)
         stiffness = self.basis.stiffness(grid, ensemble.radial * penalty)
@@ -83,8 +83,9 @@ class _Problem:
         self.target = put(target)
         self.stiffness = put(stiffness)
 
-    def moments(self, radial: Array, grid: Grid) -> Array:
-        return (radial * grid.dr) @ self.basis.values.T
+    def moments(self, radial: Array) -> Array:
+        """Return the charge under each spline."""
+        return (radial * self.elements.grid.dr) @ self.basis.values.T
 
 
 class _Point(Response):
@@ -177,7 +178,7 @@ def solve(ensemble: RadialEnsemble, device: Device, variations: Sequence[Array] 
 
     # One more step, to first order, squares the error: the result then forgets where it started.
     densities = np.array([*variations, np.zeros_like(ensemble.rho)])
-    excess = [device.put(moments) for moments in problem.moments(-grid.area * densities[:-1], grid)]
+    excess = [device.put(moments) for moments in problem.moments(-grid.area * densities[:-1])]
     # The penalty bends the potential a little. Its whole pull counts as one more error.
     pull = (problem.stiffness @ point.coefficients[:, :, None])[:, :, 0]
     excess.append(pull if ensemble.upper.is_noiseless else SHARPER_PEAKS * pull)

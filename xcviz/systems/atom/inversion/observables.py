@@ -11,7 +11,7 @@ from xcviz.base.arrays import Array
 from xcviz.systems.atom.inversion.batches import Batch
 from xcviz.systems.atom.inversion.ensemble import RadialEnsemble, Solution
 from xcviz.systems.atom.radial.grid import Grid
-from xcviz.systems.atom.radial.shells import LEVELS
+from xcviz.systems.atom.radial.shells import LEVELS, barriers
 from xcviz.systems.atom.radial.splines import orbital_elements
 from xcviz.systems.atom.radial.states import levels_in
 
@@ -25,7 +25,7 @@ def kohn_sham_system(ensemble: RadialEnsemble, solution: Solution) -> Batch:
     grid = ensemble.grid
     rho = ensemble.rho
     occupation = ensemble.occupation[:, None, :] / (4 * np.pi)
-    barrier = np.array([[shell.barrier] for shell in ensemble.shells]) / grid.r**2
+    barrier = barriers(ensemble.shells) / grid.r**2
     rho_ks = (occupation @ solution.orbital**2)[:, 0]
     tau_ks = (occupation @ (solution.slope**2 + barrier * solution.orbital**2))[:, 0] / 2
     v_s = solution.v_xc + ensemble.v_hartree - grid.charge / grid.r

@@ -2,18 +2,19 @@
 
 Let dE = 2 sum over shells of the integral of (a dP + b dP') dr. The potential is the v for which
 the integral of v d(rho) equals dE under every change of the Kohn-Sham potential. That is one linear
-solve with the density response. Its constant is left to `with_level`.
+solve with the density response. Its constant follows from its mean in the highest shell.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from xcviz.base.arrays import Array, Device
+from xcviz.base.arrays import CPU, Array, Device
 from xcviz.systems.atom.inversion.newton import Occupied
 from xcviz.systems.atom.inversion.response import Response, expansion, solve_pinned
-from xcviz.systems.atom.radial.shells import Shell
-from xcviz.systems.atom.radial.splines import OrbitalElements
+from xcviz.systems.atom.radial.grid import Grid
+from xcviz.systems.atom.radial.shells import Configuration, Shell
+from xcviz.systems.atom.radial.splines import OrbitalElements, orbital_elements
 from xcviz.systems.atom.radial.states import hamiltonians_in
 
 # Where the response is weaker than this, in units of the outermost shell's occupation, v is held to
@@ -48,6 +49,13 @@ class KohnShamOrbitals:
         self.slopes = states @ elements.slopes
         self.radial = (occupation[:, None, :] @ self.values**2)[:, 0]
 
+    @classmethod
+    def of(cls, grid: Grid, configuration: Configuration, screening: Array) -> "KohnShamOrbitals":
+        """Solve a single potential, on the whole grid."""
+        occupation = np.array([[*configuration.values()]])
+        elements = orbital_elements(grid, grid.panels)
+        return cls(CPU, elements, [*configuration], occupation, screening[None])
+
     @property
     def bare_levels(self) -> Array:
         """Return each orbital's kinetic and nuclear energy."""
@@ -59,8 +67,13 @@ class KohnShamOrbitals:
         ties = floor * (differences.T @ differences)
         return self.basis.stiffness(self.elements.grid, self.radial) + ties
 
-    def potential(self, by_value: Array, by_slope: Array | None, guide: Array) -> Array:
-        """Return the OEP from the module's a and b, [item, shell, r]. `guide` has its tail."""
+    def potential(
+        self, by_value: Array, by_slope: Array | None, guide: Array, highest: int, mean: Array
+    ) -> Array:
+        """Return the OEP from the module's a and b, [item, shell, r]. `guide` has its tail.
+
+        Its constant gives it this `mean` in the shell at the position `highest`.
+        """
         xp = self.device.xp
         response = self.response
         elements = self.elements
@@ -79,9 +92,5 @@ class KohnShamOrbitals:
         matrix = response.susceptibility() + self.device.put(self._stiffness())
         moments = xp.sum(response.occupied.numbers[:, :, None] * response.shell_moments, axis=1)
         coefficients = self.device.fetch(solve_pinned(response.occupied, matrix, moments, right))
-        return guide + coefficients[:, :, 0] @ self.basis.values
-
-    def with_level(self, potential: Array, shell: int, mean: Array) -> Array:
-        """Shift the potential so that its mean in the shell at this position is `mean`."""
-        present = (potential * self.values[:, shell] ** 2) @ self.elements.grid.dr
-        return potential + (mean - present)[:, None]
+        potential = guide + coefficients[:, :, 0] @ self.basis.values
+        return potential + (mean - (potential * self.values[:, highest] ** 2) @ dr)[:, None]

@@ -13,6 +13,7 @@ from xcviz.base.mixing import Mixer
 from xcviz.systems.atom.inversion import finite_element
 from xcviz.systems.atom.inversion.ensemble import RadialEnsemble, Solution
 from xcviz.systems.atom.inversion.plateau import with_tail
+from xcviz.systems.atom.radial.shells import barriers
 from xcviz.systems.atom.radial.states import States, hamiltonians_in
 from xcviz.systems.atom.tail.law import potential_of
 
@@ -52,7 +53,7 @@ def solve(ensemble: RadialEnsemble, device: Device) -> Solution:
     bare = hamiltonians_in(elements, guide, ensemble.shells, device)
     amplitudes = put(np.sqrt(ensemble.occupation)[:, :, None])
     source = put((_wavefunction_terms(ensemble) - guide)[:, :end] - ensemble.ionization_energy)
-    barriers = put([[shell.barrier] for shell in ensemble.shells]) / r**2
+    barrier = put(barriers(ensemble.shells)) / r**2
     # The upper ion counts in full, or a small share of it would never be converged.
     radial_density = ensemble.radial / ensemble.electrons[:, None]
     measure = (radial_density + np.exp(ensemble.upper.tail.log_radial)) * grid.dr
@@ -76,7 +77,7 @@ def solve(ensemble: RadialEnsemble, device: Device) -> Solution:
         radial = xp.sum(orbital**2, axis=1, keepdims=True)
         # The part of each slope that the density's own slope does not explain gives tau_P.
         pauli = (slope - orbital * xp.sum(orbital * slope, axis=1, keepdims=True) / radial) ** 2
-        energies = (levels - levels[:, -1:])[:, :, None] - barriers / 2
+        energies = (levels - levels[:, -1:])[:, :, None] - barrier / 2
         change = source + xp.sum((energies * orbital**2 - pauli / 2) / radial, axis=1) - correction
         done = xp.sum((change * weight) ** 2, axis=1) < _TOLERANCE**2
         if bool(xp.all(done)):

@@ -7,7 +7,7 @@ import numpy as np
 from xcviz.base.arrays import TINY, Array, Device
 from xcviz.systems.atom.inversion.batches import Batch
 from xcviz.systems.atom.inversion.ensemble import Channel, RadialEnsemble
-from xcviz.systems.atom.inversion.exchange import Filling, exact_exchange
+from xcviz.systems.atom.inversion.exchange import Exchange, Filling
 from xcviz.systems.atom.inversion.finite_element import elements_for
 from xcviz.systems.atom.inversion.oep import KohnShamOrbitals
 from xcviz.systems.atom.inversion.plateau import emptiness
@@ -30,15 +30,14 @@ def split(channels: Sequence[Channel], filling: Filling, device: Device) -> list
         assert solution.screening is not None
         occupied = (ensemble.shells, ensemble.occupation)
         sets.append(KohnShamOrbitals(device, elements_for(ensemble), *occupied, solution.screening))
-    first = channels[0].ensemble
-    by_spin = first.other_spin is not None
-    exchange = exact_exchange(sets, filling, by_spin, exact_levels=first.upper.is_correlated)
+    exchange = Exchange(sets, filling)
+    potentials = exchange.potentials(exact_levels=channels[0].ensemble.upper.is_correlated)
     results = []
     for index, channel in enumerate(channels):
         grid = channel.ensemble.grid
-        limit = exchange.limits[index][:, None]
-        fitted = exchange.potentials[index]
-        far = -exchange.charges[index][:, None] / grid.r
+        fitted, limit, charge = potentials[index]
+        limit = limit[:, None]
+        far = -charge[:, None] / grid.r
         weight = _far_weight(channel.ensemble)
         v_x = fitted + weight * (limit + far - fitted)
         e_x_hole = exchange.densities[index]

@@ -39,7 +39,7 @@ class Grid:
 
     @cached_property
     def dr(self) -> Array:
-        """Return weights for the integral over r."""
+        """The weights of an integral over r."""
         return (self._half_widths * _WEIGHTS).ravel()
 
     @cached_property
@@ -48,7 +48,7 @@ class Grid:
 
     @cached_property
     def weight(self) -> Array:
-        """Return weights for the integral over all space, 4 pi r^2 dr."""
+        """The weights of an integral over all space, 4 pi r^2 dr."""
         return self.area * self.dr
 
     @cached_property

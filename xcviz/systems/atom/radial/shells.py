@@ -1,9 +1,12 @@
 """Shells and ground configurations."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from xcviz.base.arrays import Array
 from xcviz.core.ensemble import interval
 
 LETTERS = "spdfghiklmnoq"
@@ -126,6 +129,16 @@ def minority_hole(configuration: Mapping[Shell, float]) -> Configuration | None:
     if not down or down[-1] == max(configuration):
         return None
     return {**configuration, down[-1]: configuration[down[-1]] - 1}
+
+
+def barriers(shells: Iterable[Shell]) -> Array:
+    """Return each shell's l (l + 1), as a column."""
+    return np.array([shell.barrier for shell in shells])[:, None]
+
+
+def labels_of(sets: Sequence[Iterable[Shell]]) -> tuple[Label, ...]:
+    """Label the radial functions of each spin's shells, or of the one set that both share."""
+    return tuple((spin, shell) for spin, shells in enumerate(sets) for shell in shells)
 
 
 def by_momentum(shells: Sequence[Shell]) -> dict[int, list[int]]:

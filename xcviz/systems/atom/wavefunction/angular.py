@@ -45,12 +45,13 @@ def multipoles(l1: int, l2: int) -> range:
 
 
 def slater_factors(
-    occupations: Occupations, labels: Sequence[Label], by_spin: bool, averaged: bool = False
+    occupations: Occupations, labels: Sequence[Label], averaged: bool = False
 ) -> Array:
     """Return A and B in the repulsion (1/2) sum of A F^k(i, j) - B G^k(i, j), as [0 or 1, k, i, j].
 
     With `averaged`, each unpaired electron is half of either spin.
     """
+    by_spin = any(spin for spin, _ in labels)
     orders = 2 * max(shell.angular for _, shell in labels) + 1
     tables = np.zeros((2, orders, len(labels), len(labels)))
     for ((a, m_a, spin_a), f_a), ((b, m_b, spin_b), f_b) in product(occupations.items(), repeat=2):

@@ -59,16 +59,6 @@ def one_electron(basis: RadialBasis) -> Wavefunction:
     return Wavefunction(OrbitalSpace.whole([basis]), spin_up, -(basis.grid.charge**2) / 2)
 
 
-def _density_matrices(
-    integrals: AtomicIntegrals, solver: HeatBath, pair_density: Array
-) -> DensityMatrices:
-    return DensityMatrices(
-        integrals.radial_density_matrices(solver.one_body_density()),
-        integrals.multipole_pair_density(pair_density),
-        integrals.radial_pairs,
-    )
-
-
 def _describe(
     orbitals: OrbitalSpace, integrals: AtomicIntegrals, solver: HeatBath, threshold: float
 ) -> Wavefunction:
@@ -76,7 +66,7 @@ def _describe(
     pair_density = solver.pair_density()
     return Wavefunction(
         orbitals,
-        _density_matrices(integrals, solver, pair_density),
+        integrals.density_matrices(solver.one_body_density(), pair_density),
         energy=solver.energy,
         second_order=second_order,
         spin_squared=solver.spin_squared(pair_density),
@@ -122,7 +112,7 @@ class AtomicCI:
     def _rough_density(self, orbitals: OrbitalSpace) -> DensityMatrices:
         integrals = AtomicIntegrals(orbitals.bases)
         solver = self._start(integrals).descend(_FOR_ORBITALS * self.threshold)
-        return _density_matrices(integrals, solver, solver.pair_density())
+        return integrals.density_matrices(solver.one_body_density(), solver.pair_density())
 
     def converged(self, orbitals: OrbitalSpace) -> OrbitalSpace:
         """Return the orbitals that are the natural ones of their own CI, or else a RuntimeError.

@@ -8,24 +8,17 @@ from xcviz.systems.atom.wavefunction.heat_bath import HeatBath
 from xcviz.systems.atom.wavefunction.pairs import from_integrals
 
 
-def basis_name(charge: int) -> str:
-    return "cc-pVTZ" if charge == 2 else "cc-pCVTZ"
-
-
 def gaussian_energy(charge: int, threshold: float) -> tuple[float, float]:
     """Return the neutral atom's variational and second-order energies, in hartree."""
     from pyscf import ao2mo, gto, scf
 
     spins = [spin for _, _, spin in hund_determinant(ground_configuration(charge, charge))]
     unpaired = len(spins) - 2 * sum(spins)
-    molecule = gto.M(
-        atom=symbol(charge), basis=basis_name(charge), spin=unpaired, symmetry="D2h", verbose=0
-    )
+    basis = "cc-pVTZ" if charge == 2 else "cc-pCVTZ"
+    molecule = gto.M(atom=symbol(charge), basis=basis, spin=unpaired, symmetry="D2h", verbose=0)
     mean_field = scf.ROHF(molecule).run()
     if not mean_field.converged:
-        raise RuntimeError(
-            f"Hartree-Fock of {symbol(charge)} in {basis_name(charge)} did not converge."
-        )
+        raise RuntimeError(f"Hartree-Fock of {symbol(charge)} in {basis} did not converge.")
     orbitals = mean_field.mo_coeff
     hamiltonian = from_integrals(
         orbitals.T @ mean_field.get_hcore() @ orbitals,

@@ -27,6 +27,7 @@ from xcviz.systems.atom.radial.shells import (
     FillingRule,
     Label,
     hund_occupations,
+    labels_of,
     spin_configurations,
 )
 from xcviz.systems.atom.wavefunction.angular import slater_factors
@@ -46,7 +47,7 @@ class HartreeFock:
     if the spins differ.
     """
 
-    labels: list[Label]
+    labels: tuple[Label, ...]
     orbitals: Array
     levels: Array
     energy: float
@@ -56,20 +57,12 @@ class HartreeFock:
 def thomas_fermi_screening(grid: Grid, electrons: float) -> Array:
     """Return a rough v_H + v_xc, which starts every shell at about its right size."""
     unscreened = 1 / (1 + 0.6 * grid.charge ** (1 / 3) * grid.r) ** 2
-    return max(electrons - 1, 0) * (1 - unscreened) / grid.r
-
-
-def _radial_counts(configuration: Configuration, unrestricted: bool) -> dict[Label, float]:
-    sets = spin_configurations(configuration) if unrestricted else [configuration]
-    return {
-        (spin, shell): count for spin, shells in enumerate(sets) for shell, count in shells.items()
-    }
+    return max(min(electrons, grid.charge) - 1, 0) * (1 - unscreened) / grid.r
 
 
 @lru_cache(maxsize=64)
-def _slater_factors(shells: tuple[Any, ...], unrestricted: bool, rule: FillingRule) -> Array:
-    labels = list(_radial_counts(dict(shells), unrestricted))
-    return slater_factors(rule(dict(shells)), labels, unrestricted)
+def _slater_factors(shells: tuple[Any, ...], labels: tuple[Label, ...], rule: FillingRule) -> Array:
+    return slater_factors(rule(dict(shells)), labels)
 
 
 def _repulsion(grid: Grid, factors: Array, orbitals: Array) -> Array:
@@ -109,15 +102,16 @@ def hartree_fock(
     rule: FillingRule = hund_occupations,
 ) -> HartreeFock:
     """Return the Hartree-Fock atom, or raise a RuntimeError if it does not converge."""
-    occupations = _radial_counts(configuration, unrestricted)
-    shells = [shell for _, shell in occupations]
-    counts = np.array(list(occupations.values()))
-    factors = _slater_factors(tuple(configuration.items()), unrestricted, rule)
+    sets = spin_configurations(configuration) if unrestricted else [configuration]
+    labels = labels_of(sets)
+    shells = [shell for _, shell in labels]
+    counts = np.array([sets[spin][shell] for spin, shell in labels])
+    factors = _slater_factors(tuple(configuration.items()), labels, rule)
     electrons = counts.sum()
     outermost = max(configuration)
     hole = max(f for (shell, _, _), f in rule(configuration).items() if shell == outermost)
     # The radial functions of one l and spin are the eigenvectors of one matrix.
-    blocks = [(shell.angular, spin) for spin, shell in occupations]
+    blocks = [(shell.angular, spin) for spin, shell in labels]
     members = {key: [i for i, block in enumerate(blocks) if block == key] for key in sorted(blocks)}
 
     def matrix(angular: int, potential: Array) -> Array:
@@ -129,13 +123,13 @@ def hartree_fock(
         slopes = bases[angular][1]
         potential = angular * (angular + 1) / (2 * grid.r**2) - grid.charge / grid.r
         bare[angular] = (slopes * grid.dr) @ slopes.T / 2 + matrix(angular, potential)
-    screening = thomas_fermi_screening(grid, min(electrons, grid.charge))
+    screening = thomas_fermi_screening(grid, electrons)
     focks = [bare[angular] + matrix(angular, screening) for angular, _ in members]
     starts = np.cumsum([fock.size for fock in focks])[:-1]
     mixer = Mixer(_HISTORY)
     for _ in range(_ITERATIONS):
         vectors = {n: np.linalg.eigh(fock)[1] for n, fock in zip(members, focks, strict=True)}
-        states = [vectors[shell.angular, spin][:, shell.nodes] for spin, shell in occupations]
+        states = [vectors[shell.angular, spin][:, shell.nodes] for spin, shell in labels]
         orbitals = np.array([states[i] @ bases[s.angular][0] for i, s in enumerate(shells)])
         repulsion = _repulsion(grid, factors, orbitals) * grid.dr
         # The empty orbitals only guide the iteration, so a local potential will do for them.
@@ -160,7 +154,7 @@ def hartree_fock(
         if np.abs(defect).max() < _TOLERANCE:
             energy = counts @ levels - np.sum(repulsion * orbitals) / 2
             of_spin_up = {angular: vectors[angular, spin] for angular, spin in vectors if not spin}
-            return HartreeFock(list(occupations), orbitals, levels, float(energy), of_spin_up)
+            return HartreeFock(labels, orbitals, levels, float(energy), of_spin_up)
         mixed = np.split(mixer.mix(np.concatenate(updated), defect), starts)
         focks = [flat.reshape(fock.shape) for fock, flat in zip(focks, mixed, strict=True)]
     raise RuntimeError(

@@ -11,6 +11,7 @@ from xcviz.base.compiled import kernel
 from xcviz.systems.atom.radial.kernels import coulomb_kernel
 from xcviz.systems.atom.radial.slater import RadialBasis
 from xcviz.systems.atom.wavefunction.angular import gaunt, multipoles
+from xcviz.systems.atom.wavefunction.densities import DensityMatrices
 from xcviz.systems.atom.wavefunction.pairs import (
     PairHamiltonian,
     PairLayout,
@@ -138,18 +139,16 @@ class AtomicIntegrals:
         starts = (self.index(basis.angular, m, 0) for m in range(-basis.angular, basis.angular + 1))
         return [slice(start, start + len(basis)) for start in starts]
 
-    def radial_density_matrices(self, density: Array) -> list[Array]:
-        """Return the 1-RDM of each spin summed over m: one (2, n, n) array for each l."""
-        return [
-            np.sum([density[:, span, span] for span in self._spans(basis)], axis=0)
+    def density_matrices(self, one_body: Array, pair_density: Array) -> DensityMatrices:
+        """Reduce a solver's 1-RDM of each spin, and its 2-RDM, to the radial functions."""
+        summed_over_m = [
+            np.sum([one_body[:, span, span] for span in self._spans(basis)], axis=0)
             for basis in self.bases
         ]
-
-    def multipole_pair_density(self, pair_density: Array) -> list[Array]:
-        """Return a symmetric G^k over radial pairs, with V_ee = sum over k of G^k . R^k."""
         sizes = np.array([len(a) for a, _ in self.radial_pairs])
         radial = np.zeros((sizes**2).sum())
         _transfer(self.layout, self._coupling, pair_density, radial, False)
         parts = np.split(radial, np.cumsum(sizes**2)[:-1])
         squares = [part.reshape(size, size) for part, size in zip(parts, sizes, strict=True)]
-        return [(square + square.T) / 2 for square in squares]
+        two_body = [(square + square.T) / 2 for square in squares]
+        return DensityMatrices(summed_over_m, two_body, self.radial_pairs)

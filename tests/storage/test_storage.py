@@ -35,6 +35,14 @@ def test_a_newer_format_is_refused(tmp_path):
         netcdf.read(tmp_path / "a.nc")
 
 
+def test_a_damaged_compressed_file_is_named(tmp_path):
+    path = tmp_path / "a.nc.xz"
+    netcdf.write(xr.Dataset({"a": 1.0}), path)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(ValueError, match=r"a\.nc\.xz is damaged"):
+        netcdf.read(path)
+
+
 def test_a_cached_path_is_identical_and_is_not_computed_again(folder, monkeypatch):
     fresh = xcviz.aufbau("Li")
     monkeypatch.setattr(

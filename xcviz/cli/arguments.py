@@ -109,7 +109,7 @@ def _benchmark_flags(command: Parser) -> None:
     add("--output", "-o", type=Path, help="the ranking as .tex; every figure as .csv or .nc")
     add("--columns", nargs="+", metavar="NAME", help="of the ranking")
     add("--bonds", action="store_true", help="add stretched H2 and H2+")
-    add("--molecules", nargs="*", metavar="NAME", help="names or XYZ files; default: all")
+    add("--molecules", nargs="*", metavar="NAME", help="add these, or XYZ files; default: all")
     _worker_flags(command)
 
 
@@ -141,8 +141,8 @@ def _export_flags(command: Parser) -> None:
     add("what", nargs="+", choices=names, metavar="WHAT", help=", ".join(names))
     add("--output", "-o", type=Path, help="a file whose suffix is the format; for paper, a folder")
     add("--format", choices=("svg", "pdf", "png"), default="pdf", help="where -o does not say")
-    add("--molecules", action="store_true", help="the atlas gains the molecules")
-    add("--anions", action="store_true", help="the atlas's paths go on to Z + 1")
+    add("--molecules", action="store_true", default=None, help="the atlas gains the molecules")
+    add("--anions", action="store_true", default=None, help="the atlas's paths go on to Z + 1")
     add("--density", type=Path, help="a result of `xcviz invert FILE -o RESULT.nc`, to overlay")
     add("--curve", type=Path, help="a table of r and v_xc, to overlay")
     _setting_flags(command, [name for name in SETTINGS if name not in ("view", "theme")])

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xcviz import api
 from xcviz.base.errors import ConvergenceWarning
-from xcviz.cli.columns import aligned
+from xcviz.cli.common import aligned
 from xcviz.drawing.chart import Table
 from xcviz.figures.export import save_picture
 from xcviz.figures.meanings import explained
@@ -19,16 +19,13 @@ from xcviz.storage.results import save_dataset
 _SUFFIXES = (".csv", ".nc", ".tex")
 
 
-def _printed(table: Table) -> str:
-    rows = [[column.axis.name.removesuffix("_error") for column in table.columns], *table.cells()]
-    return aligned(rows)
-
-
 def _save(errors: xr.Dataset, table: Table, path: Path) -> None:
     if path.suffix.lower() == ".tex":
         save_picture(table, path)
     elif path.suffix.lower() == ".csv":
-        save_dataset(errors.stack(row=("functional", "ion"), create_index=False), path, "row")
+        along = "ion" if errors.ion.size else "molecule"
+        filled = errors if errors.ion.size else errors.drop_dims("ion")
+        save_dataset(filled.stack(row=("functional", along), create_index=False), path, "row")
     else:
         save_dataset(errors, path)
 
@@ -50,10 +47,12 @@ def benchmark(options: Namespace) -> None:
         )
     table = explained(ranking_table(errors, options.rank_by))
     table = table.with_columns(options.columns) if options.columns else table
-    ions = ", ".join(errors.ion.values)
-    print(f"Spin-polarised mean absolute errors over {ions}, in hartree; rho per electron")
-    print(_printed(table))
-    print(f"Medvedev's scores are the largest. {places_note(errors)}")
+    systems = ", ".join((errors.ion if errors.ion.size else errors.molecule).values)
+    print(f"Spin-polarised mean absolute errors over {systems}, in hartree; rho per electron")
+    headings = [column.axis.name.removesuffix("_error") for column in table.columns]
+    print(aligned([headings, *table.cells()]))
+    if errors.ion.size:
+        print(f"Medvedev's scores are the largest. {places_note(errors)}")
     if errors.ranked_functionals:
         print(f"The other place is over {errors.ranked_ions.replace(' ', ', ')}.")
     if flagged := errors.ion.values[~errors.spherical.values].tolist():

@@ -8,6 +8,7 @@ from typing import Any
 from xcviz.base.arguments import is_number
 from xcviz.base.arrays import CPU, Device
 from xcviz.base.runner import Runner
+from xcviz.cli.common import refuse
 from xcviz.core.system import System
 from xcviz.jobs import devices, precomputing, shipping
 from xcviz.scoring import validation
@@ -43,6 +44,8 @@ def precompute(options: Namespace) -> None:
         bonds += [name] if system.kind != "atom" else []
     if options.lengths and not bonds:
         raise ValueError("--lengths needs --diatomic or --molecules.")
+    if not atoms:
+        refuse(options, ["basis"], "bonds and molecules")
     if options.shipped and atoms:
         if bonds:
             raise ValueError("--shipped writes the atoms to a file, and molecules to a folder.")
@@ -66,6 +69,8 @@ def ci(options: Namespace) -> None:
             raise ValueError(f"{name} must be a positive number, not {value}.")
     ions = production.plan(options.atoms, options.basis, options.electrons, options.loosen)
     folder = options.output or production.references.user_folder()
+    if options.gaussian and (options.atoms or options.basis or options.electrons):
+        raise ValueError("--gaussian computes the whole table, so it takes no ions or basis.")
     with Runner(options.workers, options.scheduler) as runner:
         if options.gaussian:
             print(f"Wrote {production.compute_basis_table(folder, runner)}")

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from xcviz import api
+from xcviz.cli.common import refuse
 from xcviz.drawing.chart import Table
 from xcviz.drawing.layout import Layout
 from xcviz.figures.catalog import FIGURES
@@ -20,21 +21,22 @@ from xcviz.storage import netcdf
 from xcviz.storage.files import write_file
 from xcviz.storage.results import check_data_path, save_dataset
 
+_OVERLAYS = ("density", "curve")
+_OF_ATLAS = ("anions", "molecules")
+
 
 def _atlas(options: Namespace, settings: dict[str, Any]) -> Path:
     path = check_data_path(options.output or Path("atlas.nc"))
-    if extra := settings.keys() - {"atom", "other_atoms", "method", "basis", "lam", "spin"}:
-        raise ValueError(
-            f"--{min(extra)} does not apply to the atlas, which holds every N in atomic units."
-        )
+    others = settings.keys() - {"atom", "other_atoms", "method", "basis", "lam", "spin"}
+    refuse(options, [*others, *_OVERLAYS], "the atlas, which holds every N in atomic units")
     if options.molecules and path.suffix.lower() == ".csv":
         raise ValueError("Atoms and molecules do not fit in one table. Write them as .nc.")
     atoms = [settings.pop("atom")] if "atom" in settings else []
     atoms += settings.pop("other_atoms", ())
     dataset = api.atlas_dataset(
         list(dict.fromkeys(atoms)) or None,
-        anions=options.anions,
-        molecules=options.molecules,
+        anions=bool(options.anions),
+        molecules=bool(options.molecules),
         **settings,
     )
     if path.suffix.lower() == ".csv":
@@ -45,11 +47,7 @@ def _atlas(options: Namespace, settings: dict[str, Any]) -> Path:
 
 
 def _paper(options: Namespace, settings: dict[str, Any]) -> Path:
-    if settings:
-        raise ValueError(
-            f"--{min(settings)} does not apply to the paper's figures, whose settings "
-            "are the paper's."
-        )
+    refuse(options, [*settings, *_OVERLAYS, *_OF_ATLAS], "the paper's figures, which are fixed")
     folder = options.output or Path("paper")
     for stem, picture in paper_pictures():
         for suffix in ("tex" if isinstance(picture, Table) else options.format, "csv"):
@@ -62,6 +60,7 @@ def _layout(options: Namespace) -> Layout:
 
 
 def _figure(options: Namespace, settings: dict[str, Any]) -> Path:
+    refuse(options, _OF_ATLAS, "a figure")
     if options.density:
         settings["density"] = netcdf.read(options.density)
     if options.curve:

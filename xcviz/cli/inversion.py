@@ -12,7 +12,7 @@ from xcviz import api
 from xcviz.api.common import along_bond, delivered, inverted_beside
 from xcviz.base.elements import SYMBOLS
 from xcviz.base.variables import spin_treatment
-from xcviz.cli.columns import aligned
+from xcviz.cli.common import aligned, refuse
 from xcviz.core.result import each_spin, name_of
 from xcviz.core.system import Options
 from xcviz.drawing.text import to_plain
@@ -85,19 +85,20 @@ def summary(result: xr.Dataset) -> str:
     return "\n".join(filter(None, lines))
 
 
-def _of_density(path: Path, given: dict[str, Any]) -> xr.Dataset:
-    if flags := given.keys() & {"basis", "decompose", "charge", "multiplicity", "lengths"}:
-        raise ValueError(f"--{min(flags)} does not apply to the density in a file.")
-    names = given.keys() & {*_FILE_FLAGS, *_SHARED_FLAGS, "ionization_energy"}
-    return api.invert_density(path, **{name: given[name] for name in names})
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
-def _of_system(options: Namespace, given: dict[str, Any]) -> xr.Dataset:
-    if flags := given.keys() & _FILE_FLAGS:
-        flag = min(flags).replace("_", "-")
-        raise ValueError(f"--{flag} applies to a file, and there is no file {options.source!r}.")
-    names = given.keys() & {"basis", "charge", "multiplicity", "ionization_energy"}
-    how = {name: given[name] for name in names}
+def _of_density(options: Namespace) -> xr.Dataset:
+    of_systems = ("basis", "decompose", "charge", "multiplicity", "lengths")
+    refuse(options, of_systems, "the density in a file")
+    given = _given(options, *_FILE_FLAGS, *_SHARED_FLAGS, "ionization_energy")
+    return api.invert_density(Path(options.source), **given)
+
+
+def _of_system(options: Namespace) -> xr.Dataset:
+    refuse(options, _FILE_FLAGS, f"{options.source!r}, as no file of a density has that name")
+    how = _given(options, "basis", "charge", "multiplicity", "ionization_energy")
     method = options.method
     if not is_name(options.source) and method not in METHODS:  # it is that of the wavefunction
         how["method"] = method
@@ -132,19 +133,17 @@ def _save(result: xr.Dataset, path: Path, field: str) -> None:
 
 def invert(options: Namespace) -> int:
     source = options.source
+    is_cube = options.output and options.output.suffix.lower() == ".cube"
+    refuse(options, [] if is_cube else ["field"], "anything but an output of .cube")
     if options.output:
-        if options.output.suffix.lower() != ".cube":
+        if not is_cube:
             check_data_path(options.output)
         inputs = {Path(name).resolve() for name in (source, options.neighbour) if name}
         if options.output.resolve() in inputs:
             raise ValueError("The output would overwrite the input. Choose another name.")
-    given = {name: value for name, value in vars(options).items() if value not in (None, [])}
     is_file = not is_name(source) or source.capitalize() not in SYMBOLS and Path(source).is_file()
     has_nuclei = source.lower().endswith("xyz") or getattr(loaded(source), "kind", "atom") != "atom"
-    if is_file and not has_nuclei:
-        result = _of_density(Path(source), given)
-    else:
-        result = _of_system(options, given)
+    result = _of_density(options) if is_file and not has_nuclei else _of_system(options)
     has_failed = not np.all(result.get("converged", True))
     print(summary(result) + "\nNOT CONVERGED" * has_failed)
     if options.output:

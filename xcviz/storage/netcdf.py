@@ -8,7 +8,7 @@ We call xarray's store directly: `to_netcdf` first imports Dask's scheduler, whi
 import io
 import lzma
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -82,5 +82,9 @@ def write(dataset: xr.Dataset, path: Path) -> None:
 
 
 def read(path: Path) -> xr.Dataset:
+    """Read a file that `write` wrote, or raise a `FormatError`."""
     content = path.read_bytes()
-    return from_bytes(lzma.decompress(content) if path.suffix == ".xz" else content, str(path))
+    if path.suffix == ".xz":
+        with suppress(lzma.LZMAError):  # `from_bytes` then says that the file is damaged
+            content = lzma.decompress(content)
+    return from_bytes(content, str(path))

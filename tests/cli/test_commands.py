@@ -30,6 +30,13 @@ def test_validate_fails_when_a_figure_is_out_of_bounds(monkeypatch, capsys):
         (["precompute", "--lengths", "1"], "needs --diatomic"),
         (["precompute", "--connections", "Li"], "open shell"),
         (["export", "atlas", "--molecules", "-o", "a.csv"], "as .nc"),
+        (["export", "atlas", "--bond-length", "2"], "--bond-length does not apply"),
+        (["export", "atlas", "--curve", "a.csv"], "--curve does not apply"),
+        (["export", "potential", "--anions"], "--anions does not apply"),
+        (["invert", "Be", "--field", "v_c"], "--field does not apply"),
+        (["invert", "Be", "--tail-charge", "0"], "--tail-charge does not apply"),
+        (["precompute", "--molecules", "H2O", "--basis", "standard"], "--basis does not apply"),
+        (["ci", "Be", "--gaussian"], "whole table"),
     ],
 )
 def test_commands_fail_with_a_message(arguments, message, capsys):
@@ -102,8 +109,10 @@ def test_the_command_takes_a_saved_bond_or_molecule(name, tmp_path, capsys):
 def test_a_curve_is_precomputed_by_workers_once(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
     for missing in (1, 0):
-        assert main(["precompute", "--diatomic", "H2", "--lengths", "0.3", "1.4"]) == 0
+        assert main(["precompute", "--diatomic", "HeH+", "--lengths", "1.463283", "1.4"]) == 0
         assert f"Computed {missing} missing" in capsys.readouterr().out
+    energy = float(xcviz.diatomic("HeH+", 1.463283).total_energy)
+    assert energy == pytest.approx(-2.978708311, abs=1e-5)  # Pachucki, Phys. Rev. A 85, 042511
 
 
 def test_the_benchmark_prints_places_and_bonds_and_writes_them(tmp_path, capsys):

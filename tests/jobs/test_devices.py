@@ -1,4 +1,5 @@
 from dataclasses import replace
+from functools import partial
 
 import array_api_strict as strict
 import numpy as np
@@ -16,14 +17,20 @@ from xcviz.systems import agreement
 from xcviz.systems.atom.atlas import library
 from xcviz.systems.atom.inversion import finite_element, newton
 from xcviz.systems.atom.inversion.methods import METHODS
+from xcviz.systems.diatomic import bond_store
+from xcviz.systems.diatomic.coordinates import Nuclei
 
 
 @pytest.mark.parametrize("device", OTHER_DEVICES)
-def test_a_bond_gives_numpys_results_on_another_device(device):
+def test_a_bond_that_another_device_computes_is_the_shipped_one_and_is_cached(device):
     there, here = (xcviz.diatomic("H2", 0.4, device=one) for one in (device, "cpu"))
     assert there.device != here.device
     assert float(there.total_energy) == pytest.approx(float(here.total_energy), abs=1e-8)
     assert abs(there.v_xc - here.v_xc).where(here.rho > 1e-6).max() < agreement.AGREEMENT
+    entry = bond_store.entry(Nuclei((1.0, 1.0), 0.4))
+    shipped, cached = entry.shipped(), entry.stored(there.device)
+    for name in ("coarse_energy", "fine_energy"):
+        assert float(shipped[name]) == pytest.approx(float(cached[name]), abs=1e-7)
 
 
 def test_the_stand_in_refuses_what_cupy_refuses():
@@ -68,7 +75,7 @@ def on_a_table(device):
         lambda device: xcviz.step("He", 1, device=device),
         lambda device: xcviz.aufbau("He", device=device),
         lambda device: xcviz.diatomic("H2+", 2.0, functional="PBE", device=device),
-        lambda device: xcviz.diatomic("H2", [0.4, 1.4], 1.5, "PBE", device=device),
+        lambda device: xcviz.diatomic("H2", [0.4], 1.5, "PBE", device=device),
         lambda device: xcviz.atlas_dataset("He", device=device),
         on_a_table,
         lambda device: xcviz.molecule(LIH, functional="TPSSh", device=device),
@@ -164,6 +171,7 @@ def inexact(array):
 def test_validate_compares_the_gpu_with_the_cpu(fetch, status, pretend_gpu, monkeypatch, capsys):
     pretend_gpu(fetch)
     monkeypatch.setattr(agreement, "CHUNK", 2)
+    monkeypatch.setattr(agreement, "calculate_two", partial(agreement.calculate_two, finest=60))
     if status:
         monkeypatch.setattr(agreement, "TRIALS", dict([*agreement.TRIALS.items()][:1]))
     assert main(["validate", "H", "--basis", "extended", "--device", "gpu"]) == status

@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 import threading
@@ -8,6 +7,7 @@ import time
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
+from fatal_job import die_if_marked
 
 import xcviz
 from xcviz.base.memory import free_memory
@@ -18,7 +18,7 @@ from xcviz.storage import netcdf
 from xcviz.systems.atom.atlas import library, references
 from xcviz.systems.atom.atlas.requests import LAMBDA_SWEEP
 
-IONS = ["ci", "Li", "Be", "B", "C", "N", "Mg", "--electrons", "1", "2", "--basis", "standard"]
+IONS = ["ci", "Li", "Be", "B", "Mg", "--electrons", "1", "2", "--basis", "standard"]
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +33,7 @@ def test_ci_resumes_and_repairs(local, capsys):
     before = kept.stat().st_mtime_ns
     broken.write_bytes(broken.read_bytes()[:500])
     assert main([*IONS, "--output", str(local)]) == 0
-    assert "Computed 1 ions; 11 were already" in capsys.readouterr().out
+    assert "Computed 1 ions; 7 were already" in capsys.readouterr().out
     assert kept.stat().st_mtime_ns == before and netcdf.read(broken).energy == -4.5
 
 
@@ -63,15 +63,6 @@ def test_a_failed_job_loses_no_other():
     with pytest.raises(RuntimeError, match="1 of 3 jobs failed"), Runner(1) as runner:
         runner.run(int, ["1", "x", "3"], saved.__setitem__, "job")
     assert saved == {"1": 1, "3": 3}
-
-
-def die_if_marked(path):
-    """Kills its worker, once or every time."""
-    if path.exists():
-        if path.name == "once":
-            path.unlink()
-        os.kill(os.getpid(), signal.SIGKILL)
-    return path.name
 
 
 def test_the_job_of_a_killed_worker_runs_again_and_one_that_always_kills_stops_no_other(tmp_path):

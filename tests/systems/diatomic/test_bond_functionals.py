@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numpy.polynomial.chebyshev import chebvander
 from pyscf import dft, gto
 
 import xcviz
@@ -15,9 +16,13 @@ from xcviz.systems.diatomic.system import Diatomic
 
 
 def system_of(molecule, length):
-    return (
-        xcviz.system(molecule, length).estimate(xcviz.system(molecule, length).electrons)[0].system
-    )
+    return xcviz.system(molecule, length).estimate(2)[0].system
+
+
+def value_at(polynomial, points):
+    rows, columns = polynomial.coefficients.shape
+    along_u = chebvander(points.u, rows - 1) @ polynomial.coefficients
+    return np.vecdot(along_u, chebvander(points.w, columns - 1))
 
 
 def local_hybrid(rho, gradient, exact_exchange):
@@ -35,8 +40,8 @@ def pyscf_spin_densities(system, points, electrons):
     def spins(shift):
         x, y, z = (points + shift).T
         there = system.space.box.at(z, np.hypot(x, y))
-        one = system.run.cation_orbital.at(there).value ** 2
-        half = np.abs(system.run.density.at(there).value) / 2
+        one = value_at(system.run.cation_orbital, there) ** 2
+        half = np.abs(value_at(system.run.density, there)) / 2
         return np.array([(2 - electrons) * one + (electrons - 1) * half, (electrons - 1) * half])
 
     rho = spins(0)

@@ -50,6 +50,13 @@ def test_without_a_bound_anion_the_step_says_so():
     assert float(step.step_predicted) == pytest.approx(0.1577, abs=2e-4)
 
 
+@pytest.mark.parametrize("anion", ["H-", "F-", "Na-"])
+def test_without_a_bound_empty_level_the_gap_ends_at_the_continuum(anion):
+    result = xcviz.invert(anion)
+    assert result.level_energy.count() == result.sizes["shell"]
+    assert float(result.gap) == pytest.approx(float(result.ionization_energy), abs=1e-5)
+
+
 def test_the_plateau_in_front_of_the_weakest_anion_converges():
     assert xcviz.invert("B", 5.025, EXACT).converged
 

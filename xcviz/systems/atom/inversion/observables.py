@@ -61,7 +61,8 @@ def spectrum(ensemble: RadialEnsemble, v_xc: Array) -> Batch:
             capacity = shell.capacity * ensemble.upper.spins / 2
             filling[:, LEVELS.index(shell)] = occupation / capacity
     highest_occupied = np.where(filling > 0, levels, -np.inf).max(axis=1)
-    lowest_with_room = np.where(filling < 1, levels, np.inf).min(axis=1)
+    # A level above zero belongs to the grid's box. The continuum starts at zero.
+    lowest_with_room = np.where(filling < 1, levels, np.inf).min(axis=1, initial=0.0)
     return dict(
         level_energy=np.where(levels < 0, levels, np.nan),
         gap=np.maximum(lowest_with_room - highest_occupied, 0.0),

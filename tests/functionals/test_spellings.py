@@ -35,6 +35,7 @@ AS_PRINTED = {
     **dict.fromkeys(("G96LYP", "GLYP"), "GGA_X_G96,GGA_C_LYP"),
     **dict.fromkeys(("BH&HLYP", "BHLYP", "BH-LYP"), "0.5*HF + 0.5*GGA_X_B88,GGA_C_LYP"),
     **dict.fromkeys(("tHCTHhyb", "τ-HCTHh"), "HYB_MGGA_X_TAU_HCTH,GGA_C_HYB_TAU_HCTH"),
+    **dict.fromkeys(("Xalpha", "Xα"), "1.05*LDA_X,"),
     "BB95": "GGA_X_B88,MGGA_C_BC95",
     "BVP86": "GGA_X_B88,GGA_C_P86VWN",
     "B86bPBE": "GGA_X_B86_MGC,GGA_C_PBE",
@@ -62,8 +63,11 @@ def test_a_name_as_papers_print_it_is_libxcs(name):
 
 
 def test_every_alias_names_a_whole_functional():
+    only_exchange = ("HFB", "HFS", "XALPHA")
     for name, formula in (aliases.WHOLE | aliases.WITH_SIGNS).items():
-        assert " or " in formula or find_functional(name).is_complete == (name[:2] != "HF"), name
+        assert " or " in formula or find_functional(name).is_complete == (
+            name not in only_exchange
+        ), name
 
 
 @pytest.mark.parametrize("name", ["SVWN5", "VWN5"])

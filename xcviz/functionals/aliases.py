@@ -59,6 +59,7 @@ WHOLE = {
     "REVPBE38": "0.375*HF+0.625*PBE_R,PBE",
     "TASK": "TASK,PW",
     "THCTH": "TAU_HCTH",
+    "XALPHA": "1.05*SLATER",  # with Gaussian's alpha of 0.7, where Slater's exchange has 2 / 3
 }
 
 # Here a sign is a part of the name, and no arithmetic.

@@ -17,6 +17,7 @@ from xcviz.functionals.libxc import KINETIC, LibxcTerm
 Summands = list[tuple[LibxcTerm | ExactExchange, float]]
 
 _SPELT_OUT = {
+    "\N{GREEK CAPITAL LETTER ALPHA}": "ALPHA",
     "\N{GREEK CAPITAL LETTER OMEGA}": "W",
     "\N{GREEK CAPITAL LETTER TAU}": "TAU",
     "&": "AND",

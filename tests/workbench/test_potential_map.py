@@ -21,8 +21,8 @@ def meta_gga(rho, gradient, tau):
 
 
 def potential(linear, function, **settings):
-    derivatives = jax.grad(lambda given: function(*given, **settings).sum())(linear.ingredients)
-    return linear.potential(derivatives)
+    derivatives = jax.jit(jax.grad(lambda given: function(*given, **settings).sum()))
+    return jax.jit(type(linear).potential)(linear, derivatives(linear.ingredients))
 
 
 def atom(name, spin=False):
@@ -65,7 +65,7 @@ def test_the_map_gives_the_functionals_own_potential(system, function, names):
     reference, own = SYSTEMS[system]
     linear = xcviz.potential_map(reference(), names)
     expected = own(function).values.reshape(len(linear.v_xc), -1)[:, linear.points]
-    misfit = np.nan_to_num(abs(potential(linear, function) - expected)) * linear.charge
+    misfit = np.nan_to_num(abs(np.asarray(potential(linear, function)) - expected)) * linear.charge
     assert misfit.sum() / linear.charge.sum() < 1e-4
 
 

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from xcviz.drawing import with_matplotlib
 from xcviz.drawing.chart import Axis, Chart, Column, Series, Skeleton, Solid
 from xcviz.drawing.layers import layers
+from xcviz.drawing.text import hartree, in_electronvolts, to_plain
 from xcviz.drawing.with_plotly import to_plotly
 
 X = Axis("x", "x", length=1)
@@ -58,6 +59,21 @@ def test_panels_share_one_legend_and_note_which_leave_them_their_width():
     assert 0 <= above.x0 < above.x1 <= figure.bbox.x1
     with pytest.raises(ValueError, match="no room"):
         with_matplotlib.compose(Figure(), charts, (1.2, 1.2))
+
+
+def test_maps_of_one_quantity_share_a_colour_scale():
+    x, y = np.reshape(np.meshgrid(*[np.linspace(0, 1, 40)] * 2), (2, -1))
+    ramp = [Series("map", x, y, kind="image", shade=x)]
+    scales = (("v", (0, 1)), ("v", (-2, 0.5)), ("other", (0, 9)))
+    charts = [Chart("", X, X, ramp, shade=Axis(name, name, limits=ends)) for name, ends in scales]
+    panels = with_matplotlib.compose(Figure(), charts, (6.9, None))
+    assert [axes.images[0].get_clim() for axes in panels] == [(-2, 1), (-2, 1), (0, 9)]
+
+
+def test_a_measure_has_the_digits_of_its_bar_in_either_unit():
+    energy = hartree(-9.304421, bar=0.00523)
+    assert to_plain(energy) == "−9.3044 ± 0.0052 Ha"
+    assert to_plain(in_electronvolts(energy)) == "−253.19 ± 0.14 eV"
 
 
 def test_a_number_ends_at_the_second_digit_of_its_bar():

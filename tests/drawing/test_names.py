@@ -14,7 +14,8 @@ def test_the_names_of_close_points_do_not_overlap_when_drawn(seed):
     x, y = (centres + np.random.default_rng(seed).uniform(-0.005, 0.005, centres.shape)).T
     names = ["SCAN", "r2SCAN", "B3LYP", "LC_wPBE", "PW91", "CAM-B3LYP", "LDA", "PBEsol"]
     axes = Figure((6.4, 4.6)).add_axes((0, 0, 1, 1))
-    anchors, sides = place_names(np.c_[x, y], names, np.array([0.014, 0.034]))
+    rule = np.c_[np.linspace(0.32, 0.45, 30), np.full(30, 0.2)]
+    anchors, sides, _ = place_names(np.c_[x, y], names, np.array([0.014, 0.034]), rule)
     boxes = [
         axes.text(*at, name, size=8, va="center", ha=align).get_window_extent()
         for at, align, name in zip(
@@ -23,3 +24,4 @@ def test_the_names_of_close_points_do_not_overlap_when_drawn(seed):
     ]
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert max(box.x1 for box in boxes) < axes.bbox.x1
+    assert not any(box.count_contains(axes.transData.transform(rule)) for box in boxes)

@@ -10,6 +10,7 @@ import xcviz
 from xcviz.figures import catalog
 from xcviz.figures.cuts import Frame
 from xcviz.figures.request import requested
+from xcviz.figures.selection import Selection
 
 
 def drawn(name, **settings):
@@ -88,6 +89,13 @@ def test_a_scatter_map_has_the_gradient_of_the_density_along_the_bond(molecule):
 def test_what_water_does_not_have_is_refused(name, settings, reason):
     with pytest.raises(ValueError, match=reason):
         drawn(name, **settings)
+
+
+def test_the_gaps_are_offered_only_where_the_next_ion_is_at_hand():
+    stretched = Selection().changed(molecule="LiH", bond_length=6.0)
+    is_offered = catalog.FIGURES["gaps"].needs
+    assert is_offered(stretched.changed(electrons=3)) and not is_offered(stretched)
+    assert is_offered(Selection().changed(molecule="LiH"))
 
 
 def test_a_molecules_step_gaps_and_spins_follow_its_ions():

@@ -3,6 +3,7 @@ import csv
 import io
 import os
 import re
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import holoviews as hv
@@ -55,9 +56,10 @@ def test_every_figure_exports_the_same_numbers_in_both_formats(name, settings, o
         selection = selection.changed(molecule="LiH")
     if name.startswith("adiabatic-"):  # which needs a closed shell
         selection = selection.changed(atom="He")
-    picture = catalog.build(
-        name, selection.changed(view="lambda").changed(view=catalog.VIEW_OF[name])
-    )
+    selection = selection.changed(view="lambda").changed(view=catalog.VIEW_OF[name])
+    if catalog.FIGURES[name].spans == "lengths" and selection.molecule != "H2":
+        selection = replace(selection, only=(2.0, 4.0))
+    picture = catalog.build(name, selection)
     table = pd.read_csv(io.BytesIO(files.to_file(picture, "csv")), comment="#").select_dtypes(
         "number"
     )

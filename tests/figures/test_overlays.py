@@ -1,7 +1,10 @@
 """Whatever was asked for is drawn, or named with the reason."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import xcviz
 from xcviz.cli import main
@@ -17,6 +20,8 @@ ASKED = {"functional": "LDA", "other_functionals": ["CAM-B3LYP", "BLYP"], "other
 @pytest.mark.parametrize("name", sorted(OF_THE_ATLAS))
 def test_each_overlay_is_drawn_or_named(name):
     selection = Selection().changed(atom="He", **ASKED).changed(view=VIEW_OF[name])
+    if FIGURES[name].spans == "lengths":
+        selection = replace(selection, only=tuple(selection.system.bond_lengths[:2]))
     picture = build(name, selection)
     with np.printoptions(threshold=10_000):
         shown = repr(picture) + repr([*left_out(FIGURES[name], selection)])
@@ -28,6 +33,12 @@ def test_an_overlay_that_has_no_place_is_a_warning_and_no_part_of_the_picture(tm
         xcviz.save_figure("density", tmp_path / "a.svg", other_functionals=["BLYP"])
     assert heard[0].filename == __file__
     assert "BLYP" not in (tmp_path / "a.svg").read_text()
+
+
+def test_a_functional_that_cannot_be_drawn_is_a_warning_and_no_part_of_the_picture():
+    with pytest.warns(UserWarning, match="wB97X-V does not keep exchange and correlation apart"):
+        axes = xcviz.plot("correlation", Figure().add_subplot(), atom="He", functional="wB97X-V")
+    assert [text.get_text() for text in axes.texts] == []
 
 
 @pytest.mark.parametrize(("atom", "is_said"), [("Li", True), ("Be", False)])

@@ -12,7 +12,7 @@ import pandas as pd
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import cached_property
 from xcviz.base.units import BOHR, HARTREE
-from xcviz.drawing.text import Label, superscript
+from xcviz.drawing.text import Label, style_for, superscript
 from xcviz.storage.netcdf import FORMAT_VERSION
 
 Limits = tuple[float, float]
@@ -20,7 +20,10 @@ _Holder = TypeVar("_Holder", "Series", "Surface", "Solid")
 INK = "ink"  # the theme's text colour
 GREY = "#8a8f98"
 DIVERGING_COLOURS = ("#3b4cc0", "#8db0fe", "#dddddd", "#f4987a", "#b40426")  # of coolwarm
-_MOST_DECIMALS = 9  # of a number with an error bar
+
+
+class Omission(str):
+    """A note on why something that was asked for is missing. It is not printed in a picture."""
 
 
 @dataclass(frozen=True)
@@ -96,11 +99,16 @@ class Series:
     lasso: bool = False
     essential: bool = True  # whether the axes widen to hold it
     printed_width: float | None = None  # of a mark of the dashboard's selection; 0 leaves it out
-    on_floor: bool = False  # drawn at the foot of the plot, wherever that is
+    at_top: bool = False  # drawn at the top of the frame, wherever that is, and a text above it
 
     @property
     def name(self) -> str:
         return self.legend if isinstance(self.legend, str) else self.label
+
+    @property
+    def edges(self) -> list[Array]:
+        """Return the lower and the upper edge of the band, or y if it has none."""
+        return [self.y] if self.spread is None else [self.y - self.spread, self.y + self.spread]
 
 
 def _scaled(holder: _Holder, **axes: Axis | None) -> _Holder:
@@ -146,10 +154,14 @@ class Chart:
 
     @cached_property
     def limits(self) -> tuple[Limits, Limits]:
-        """Return the ends of both axes. One without limits spans the essential series."""
+        """Return the ends of both axes. One without limits spans the essential series and bands."""
         essential = [series for series in self.series if series.essential]
         x = self.x.limits or _span(np.concatenate([series.x for series in essential]), self.x.log)
-        shown = [series.y[(series.x >= x[0]) & (series.x <= x[1])] for series in essential]
+        shown = [
+            edge[(series.x >= x[0]) & (series.x <= x[1])]
+            for series in essential
+            for edge in series.edges
+        ]
         y = self.y.limits or _span(np.concatenate(shown), self.y.log)
         return x, (max(y), min(y)) if self.y.downwards else y
 
@@ -157,10 +169,11 @@ class Chart:
         return replace(self, x=replace(self.x, limits=x), y=replace(self.y, limits=y))
 
     def printed(self) -> "Chart":
-        """Return the chart without the marks of the dashboard's selection."""
+        """Return the chart without the marks of the dashboard's selection, or its omissions."""
         kept = (curve for curve in self.series if curve.printed_width != 0)
         series = [replace(curve, width=curve.printed_width or curve.width) for curve in kept]
-        return replace(self, series=series)
+        notes = tuple(note for note in self.notes if not isinstance(note, Omission))
+        return replace(self, series=series, notes=notes)
 
     def converted(self) -> "Chart":
         along = dict.fromkeys(("x", "resolved", "resolved_from"), self.x)
@@ -253,11 +266,7 @@ class Column:
             return [str(value) for value in self.values]
         texts = []
         for value, bar in zip_longest(self.values, self.bars, fillvalue=np.nan):
-            style = self.style
-            if 0 < bar < np.inf:
-                decimals = 1 - int(f"{bar:.1e}".partition("e")[2])
-                style = f".{np.clip(decimals, 0, _MOST_DECIMALS)}f"
-            style = style.replace(".", "z.")  # no minus sign before a zero
+            style = style_for(bar, self.style).replace(".", "z.")  # no minus sign before a zero
             texts.append(format(value, style) if np.isfinite(value) else "–")
         return texts
 

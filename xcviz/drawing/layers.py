@@ -18,8 +18,9 @@ DASHES = {"solid": "none", "dashed": "6", "dotted": "2 4", "dashdot": "6 4 2 4"}
 _RATIO_TICKS = [0.5, 0.7, 1, 1.4, 2]  # of a diverging colour bar that is logarithmic
 
 _GAP = [np.nan, np.nan]  # breaks a line
-_FLOOR = 0.015  # of a plot's height
+_TOP = 0.985  # of a plot's height
 _LETTER = np.array([0.016, 0.042])  # of the width and the height of a small plot on a screen
+_SPECKS = 30  # that stand for a straight piece of a line, which names keep clear of
 _RIM_BLUR = 0.06  # of an image's side; the ripples of its edge are shorter
 _PIXELS = 129  # across a folded image
 _RIBBON = 0.05  # of the range of y
@@ -143,26 +144,38 @@ def to_fractions(values: Array, axis: Axis, limits: Limits) -> Array:
         return np.asarray((scale(values) - start) / (end - start))
 
 
+def places_in(chart: Chart, x: Array, y: Array) -> Array:
+    """Return points [point, 2] as fractions of the chart's width and height."""
+    return np.column_stack([*map(to_fractions, (x, y), (chart.x, chart.y), chart.limits)])
+
+
 def _from_fractions(places: Array, axis: Axis, limits: Limits) -> Array:
     start, end = limits
     return start * (end / start) ** places if axis.log else start + places * (end - start)
 
 
 def _names(chart: Chart, colour: str, letter: Array) -> Iterator[Layer]:
-    """Yield the texts, each beside its point, or above it if that is on the floor."""
-    if not (named := [series for series in chart.series if series.kind == "text"]):
+    """Yield the texts, each beside its point or at the end of a leader, or above the frame."""
+    named = [series for series in chart.series if series.kind == "text"]
+    for series in (series for series in named if series.at_top):
+        y = _from_fractions(np.full(len(series.x), 1 + 0.7 * letter[1]), chart.y, chart.limits[1])
+        yield Layer("text", series, colour, {"x": series.x, "y": y, "text": np.array(series.texts)})
+    if not (named := [series for series in named if series.texts and not series.at_top]):
         return
-    texts = np.array([text.strip() for series in named for text in series.texts], str)
-    is_on_floor = np.array([series.on_floor for series in named for _ in series.texts], bool)
+    texts = np.array([text for series in named for text in series.texts], str)
     points = np.hstack([(series.x, series.y) for series in named])
-    places = np.column_stack([*map(to_fractions, points, (chart.x, chart.y), chart.limits)])
-    anchors, sides = place_names(places.clip(-1, 2), texts.tolist(), letter)
-    anchors[is_on_floor, 0] = places[is_on_floor, 0]
-    anchors[is_on_floor, 1] = _FLOOR + letter[1]
-    x, y = map(_from_fractions, anchors.T, (chart.x, chart.y), chart.limits)
-    for side, align in enumerate(("right", "center", "left"), -1):
-        chosen = np.where(is_on_floor, 0, sides) == side
-        columns = {"x": x[chosen], "y": y[chosen], "text": texts[chosen]}
+    places = places_in(chart, *points).clip(-1, 2)
+    corners = (places_in(chart, line.x, line.y) for line in chart.series if line.kind == "line")
+    rules = (np.linspace(ends[:-1], ends[1:], _SPECKS).reshape(-1, 2) for ends in corners)
+    dots = (places_in(chart, dots.x, dots.y) for dots in chart.series if dots.kind == "points")
+    obstacles = np.vstack([places, *rules, *dots])
+    obstacles = obstacles[np.isfinite(obstacles).all(axis=1)]
+    anchors, sides, has_leader = place_names(places, texts.tolist(), letter, obstacles)
+    x, y = ends = np.array([*map(_from_fractions, anchors.T, (chart.x, chart.y), chart.limits)])
+    leaders = np.dstack([points, ends, np.nan * ends])[:, has_leader].reshape(2, -1)
+    yield Layer("line", Series("", x, y, width=0.7), GREY, dict(zip("xy", leaders, strict=True)))
+    for side, align in ((-1, "right"), (1, "left")):
+        columns = {"x": x[sides == side], "y": y[sides == side], "text": texts[sides == side]}
         yield Layer("text", named[0], colour, columns, align=align)
 
 
@@ -177,8 +190,8 @@ def layers(chart: Chart, dark: bool = False, letter: Array = _LETTER) -> list[La
             continue
         colour = ink(dark) if series.colour == INK else series.colour
         x, y = np.array([series.x, series.y], dtype=float)
-        if series.on_floor:
-            y = _from_fractions(np.full_like(x, _FLOOR), chart.y, chart.limits[1])
+        if series.at_top:
+            y = _from_fractions(np.full_like(x, _TOP), chart.y, chart.limits[1])
         y = np.where(y > 0, y, np.nan) if chart.y.log else y
         if series.spread is not None:
             edges = {"x": x, "y": y - series.spread, "upper": y + series.spread}
@@ -195,9 +208,8 @@ def layers(chart: Chart, dark: bool = False, letter: Array = _LETTER) -> list[La
         if series.shade is not None:
             columns["shade"] = series.shade
         marks.append(Layer(series.kind, series, colour, columns))
-    if names := list(_names(chart, ink(dark), letter)):  # they cover curves, but hide no point
-        marks = sorted(marks + names, key=lambda m: m.kind == "points" and not m.series.lasso)
-    return bands + marks
+    names = _names(chart, ink(dark), letter)
+    return bands + sorted([*names, *marks], key=lambda layer: layer.kind == "text")
 
 
 def _swatch(layer: Layer) -> str:

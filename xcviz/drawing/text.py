@@ -6,6 +6,7 @@ or file of a user's can become markup.
 """
 
 import html
+import math
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -47,7 +48,16 @@ _LATEX = {
     **{digit: f"$^{plain}$" for digit, plain in zip("⁺⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "+-0123456789", strict=True)},
 }
 _CONVERSIONS = {"Ha": (HARTREE, "eV"), "bohr": (BOHR, "Å")}
+_MOST_DECIMALS = 9  # of a number with an error bar
 _SUPERSCRIPTS = str.maketrans("−0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def style_for(bar: float, usual: str) -> str:
+    """Return the format that ends at an error bar's second digit, or else the usual one."""
+    if not 0 < bar < math.inf:
+        return usual
+    decimals = 1 - int(f"{bar:.1e}".partition("e")[2])
+    return f".{min(max(decimals, 0), _MOST_DECIMALS)}f"
 
 
 @dataclass(frozen=True)
@@ -60,13 +70,17 @@ class _Measure:
     value: float
     style: str
     unit: str
+    bar: float = 0.0
 
     def __str__(self) -> str:
-        return f"{signed(self.value, self.style)} {self.unit}"
+        style = style_for(self.bar, self.style)
+        return (
+            signed(self.value, style) + f" ± {self.bar:{style}}" * (self.bar > 0) + f" {self.unit}"
+        )
 
     def converted(self) -> "_Measure":
         factor, unit = _CONVERSIONS[self.unit]
-        return replace(self, value=self.value * factor, unit=unit)
+        return replace(self, value=self.value * factor, unit=unit, bar=self.bar * factor)
 
 
 _Part = str | _Formula | _Measure
@@ -98,9 +112,9 @@ def typeset(literal: LiteralString) -> Text:
     return Text(tuple(_Formula(text) if index % 2 else text for index, text in enumerate(pieces)))
 
 
-def hartree(energy: float, style: str = "z.5f") -> Text:
-    """Write an energy with its unit, which follows that of the figure."""
-    return Text((_Measure(float(energy), style, "Ha"),))
+def hartree(energy: float, style: str = "z.3f", bar: float = 0.0) -> Text:
+    """Write an energy with its unit, which follows that of the figure, and any error bar."""
+    return Text((_Measure(float(energy), style, "Ha", float(bar)),))
 
 
 def bohr(length: float, style: str = ".4g") -> Text:

@@ -33,6 +33,7 @@ class _Mark(NamedTuple):
     dash: str
     lasso: bool
     shaded: bool
+    at_top: bool
 
 
 class _Design(NamedTuple):
@@ -82,6 +83,7 @@ def _renderer(mark: _Mark, mapper: Any, backdrop: str) -> Any:
         nonselection_glyph=faded,
         muted_glyph=None,
         tags=["lasso"] * mark.lasso,
+        level="annotation" if mark.at_top and mark.kind == "text" else "glyph",  # is not clipped
     )
 
 
@@ -192,7 +194,8 @@ def drawing(chart: Chart, dark: bool, name: str) -> tuple[str, dict[str, Any], s
     """Return what `ui/assets/chart.js` needs: the blank as JSON, its filling, and the legend."""
     drawn = layers(chart, dark)
     marks = tuple(
-        _Mark(mark.kind, mark.dash, mark.series.lasso, "shade" in mark.columns) for mark in drawn
+        _Mark(mark.kind, mark.dash, mark.series.lasso, "shade" in mark.columns, mark.series.at_top)
+        for mark in drawn
     )
     axes = tuple((axis.log, axis.ticks) for axis in (chart.x, chart.y))
     shade = chart.shade and Axis("shade", "", log=chart.shade.log, diverging=chart.shade.diverging)

@@ -27,6 +27,12 @@ def _shading(shade: Axis) -> dict[str, Any]:
     return scale | {"clim": shade.limits, "colorbar": True, "clabel": to_bokeh(shade.label)}
 
 
+def _above_frame(plot: Any, _element: hv.Element) -> None:
+    """Make room for texts between the frame and the title, where Bokeh would clip them."""
+    plot.handles["glyph_renderer"].level = "annotation"
+    plot.state.min_border_top = plot.state.title.standoff = 24
+
+
 def _element(chart: Chart, layer: Layer) -> tuple[hv.Element, dict[str, Any]]:
     x, y = map(_dimension, (chart.x, chart.y))
     data = tuple(layer.columns.values())
@@ -37,15 +43,12 @@ def _element(chart: Chart, layer: Layer) -> tuple[hv.Element, dict[str, Any]]:
         return hv.Area(data, x, [y, "upper"]), style | {"line_alpha": 0}
     if layer.kind == "text":
         style = {"text_font_size": "11px", "text_align": layer.align, "text_color": layer.colour}
+        style["hooks"] = [_above_frame] * series.at_top
         return hv.Labels(data, [x, y], "text"), style | {"background_fill_color": "white"}
     if layer.kind == "line":
         style |= {"line_width": series.width, "line_dash": layer.dash}
         return hv.Curve(data, x, y, label=key), style
-    style |= {
-        "size": 4 * series.width,
-        "line_color": "white",
-        "line_alpha": 1.0 * chart.is_to_scale,
-    }
+    style |= {"size": 4 * series.width, "line_color": "white", "line_alpha": 1 * chart.is_to_scale}
     if series.lasso and chart.marked:
         style["selected"] = list(chart.marked)
     if chart.shade is None or series.shade is None:

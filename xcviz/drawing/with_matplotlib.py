@@ -8,6 +8,7 @@ import textwrap
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
@@ -20,6 +21,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from xcviz.base.arrays import Array
@@ -33,6 +35,7 @@ _STYLE: Any = {
     "ytick.labelsize": 8,
     "savefig.bbox": "standard",  # or a user's own setting would change the width
     "pdf.fonttype": 42,
+    "text.hinting": "no_hinting",  # or words measured at one resolution would not fit at another
     "axes.linewidth": 0.6,
     "xtick.direction": "in",
     "ytick.direction": "in",
@@ -45,6 +48,7 @@ _TALLEST = 4.2  # of one plot
 _ASPECT = 0.74  # its height over its width
 _NARROWEST = 2.2  # of panels that stand side by side
 _MARGIN = 0.65  # for the labels beside a plot
+_MARGINS = np.array([_MARGIN, 0.9])  # and for those above and below it
 _TITLE_LETTER = 0.066
 _SMALL_LETTER = np.array([0.054, 0.115])  # its width and height
 _PAD = 0.04
@@ -80,9 +84,12 @@ def _draw_layer(axes: Any, chart: Chart, layer: Layer) -> None:
         style = {"origin": "lower", "extent": (*x, *y), "interpolation": "bilinear"}
         axes.imshow(rest[0], **style, **_colour_scale(chart.shade))
     elif layer.kind == "text":
-        style |= {"ha": layer.align, "va": "center_baseline", "clip_on": True, "bbox": _BACKDROP}
-        for place in zip(x, y, *rest, strict=True):
-            axes.text(*place, zorder=2, **_SMALL, **style)
+        style |= {"ha": layer.align, "va": "center_baseline", "bbox": _BACKDROP}
+        for left, height, text in zip(x, y, *rest, strict=True):
+            if min(chart.limits[0]) <= left <= max(chart.limits[0]):
+                axes.text(
+                    left, height, text, zorder=2, clip_on=not series.at_top, **_SMALL, **style
+                )
     elif layer.kind == "line":
         axes.plot(x, y, linestyle=layer.dash, linewidth=0.65 * series.width, **style)
     else:
@@ -101,16 +108,27 @@ def _draw_frame(axes: Axes, chart: Chart) -> None:
         if axis.ticks:
             drawn.set_ticks(*zip(*axis.ticks, strict=True))
             drawn.set_ticks([], minor=True)
+        elif not axis.log:
+            drawn.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
     x_limits, y_limits = chart.limits
     axes.set(xlim=x_limits, ylim=y_limits)  # after the ticks, which widen an axis to hold them all
     axes.set_aspect("equal" if chart.is_to_scale else "auto")
 
 
-def _draw_colour_bar(axes: Axes, shade: Axis, alpha: float | None) -> None:
-    # It is part of the axes, so that it keeps their height when they are drawn to scale.
-    style: dict[str, Any] = {"cax": axes.inset_axes((1.03, 0, 0.04, 1)), "alpha": alpha}
-    bar = axes.figure.colorbar(ScalarMappable(**_colour_scale(shade)), **style)
-    bar.set_label(to_matplotlib(shade.label))
+def _draw_colour_bar(axes: Axes, plot: Chart | Solid, shade: Axis) -> None:
+    """Draw a bar, whose ends are pointed where the values go beyond them."""
+    is_solid = isinstance(plot, Solid)
+    maps = [series.shade for series in getattr(plot, "series", ()) if series.shade is not None]
+    low, high = shade.limits or (0, 1)
+    is_below = any((values < low).any() for values in maps)
+    is_above = any((values > high).any() for values in maps)
+    bar = axes.figure.colorbar(
+        ScalarMappable(**_colour_scale(shade)),
+        cax=axes.inset_axes((1.03, 0, 0.04, 1)),  # so it keeps the height of axes drawn to scale
+        alpha=_OPACITY if is_solid else None,
+        extend=("neither", "min", "max", "both")[is_below + 2 * is_above],
+        label=to_matplotlib(shade.label),
+    )
     if ticks := bar_ticks(shade):
         bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks] if shade.log else None)
         bar.minorticks_off()
@@ -133,13 +151,13 @@ def _draw_surface(axes: Any, surface: Surface) -> None:
     _look_from(axes, surface.eye)
     axes.set_box_aspect((1.0, 1.1, 0.72), zoom=0.88)
     for name, pad in (("x", -1), ("y", 1), ("z", 2)):
-        axes.tick_params(name, pad=pad)
+        axes.tick_params(name, pad=pad - 2)
         label = to_matplotlib(getattr(surface, name).label)
-        getattr(axes, f"set_{name}label")(label, labelpad=pad - 1)
+        getattr(axes, f"set_{name}label")(label, labelpad=0)
     axes.set_zlim(surface.z.limits)
     axes.zaxis.set_rotate_label(False)
     axes.zaxis.label.set_rotation(90)
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=4, steps=[1, 2, 5, 10])
     if surface.x.log:
         axes.set_xticks(*decade_ticks(surface))
 
@@ -168,10 +186,10 @@ def _draw_solid(axes: Any, solid: Solid) -> None:
 
 
 def _heading(plot: Plot, letter: str, width: float) -> str:
-    """Break the title into lines between its words, but never inside a formula."""
+    """Break the title into lines between its words, but never inside a formula or a length."""
     title = f"({letter}) " * bool(letter) + to_matplotlib(plot.title)
     lines = [""]
-    for word in re.findall(r"(?:\\\$|\$.*?\$|\S)+", title):
+    for word in re.findall(r"(?:\\\$|\$.*?\$|\S| (?=bohr|Å))+", title):
         letters = len(re.sub(r"\\[a-z]+|[${}_^]", "", f"{lines[-1]} {word}"))
         if letters * _TITLE_LETTER > width - _MARGIN:
             lines.append("")
@@ -185,9 +203,8 @@ def _draw_panel(axes: Any, plot: Plot, letter: str, size: Array, has_bar: bool =
         needed = "plain axes" if isinstance(plot, Chart) else 'axes with projection="3d"'
         raise ValueError(f"This figure needs {needed}.")
     if isinstance(plot, Chart):
-        for layer in layers(
-            plot, letter=_SMALL_LETTER * (1.25, 1.1) / np.maximum(size - _MARGIN, 1)
-        ):
+        letter_size = _SMALL_LETTER * (1.3, 1.15) / np.maximum(size - _MARGINS, 1)
+        for layer in layers(plot, letter=letter_size):
             _draw_layer(axes, plot, layer)
         _draw_frame(axes, plot)
     elif isinstance(plot, Surface):
@@ -195,8 +212,10 @@ def _draw_panel(axes: Any, plot: Plot, letter: str, size: Array, has_bar: bool =
     else:
         _draw_solid(axes, plot)
     if has_bar and not isinstance(plot, Surface) and plot.shade:
-        _draw_colour_bar(axes, plot.shade, _OPACITY if isinstance(plot, Solid) else None)
-    axes.set_title(_heading(plot, letter, size[0]), fontsize=_STYLE["font.size"], loc="left")
+        _draw_colour_bar(axes, plot, plot.shade)
+    has_names_above = any(series.at_top for series in getattr(plot, "series", ()))
+    style = {"fontsize": _STYLE["font.size"], "loc": "left", "pad": 15 if has_names_above else 6}
+    axes.set_title(_heading(plot, letter, size[0]), **style)
 
 
 def _letters(count: int) -> Sequence[str]:
@@ -211,7 +230,7 @@ def _once_each(of_panels: Sequence[Sequence[Any]]) -> Iterator[tuple[Any, str]]:
 
 
 def _wrapped(text: str, width: float) -> str:
-    return textwrap.fill(text, max(int(width / _SMALL_LETTER[0]), 10))
+    return textwrap.fill(text, max(int(width / _SMALL_LETTER[0]), 10), break_on_hyphens=False)
 
 
 def _notes(plots: Sequence[Plot], width: float) -> str:
@@ -234,7 +253,7 @@ def draw(panels: Sequence[Any], plots: Sequence[Plot]) -> None:
     """Draw on a user's axes. Each holds its own legend, and has its notes beneath it."""
     for axes, plot, letter in zip(panels, plots, _letters(len(plots)), strict=True):
         size = axes.bbox.size / axes.figure.dpi
-        _draw_panel(axes, plot, letter, size + _MARGIN)
+        _draw_panel(axes, plot, letter, size + _MARGINS)
         if handles := _legend_entries([plot], size[0]):
             axes.legend(handles=handles, **_LEGEND)
         if notes := _notes([plot], size[0]):
@@ -264,8 +283,19 @@ def _draw_footer(figure: Figure, plots: Sequence[Plot], top: float | None = None
     return float(height)
 
 
+def _on_common_scale(plot: Plot, plots: Sequence[Plot]) -> Plot:
+    """Widen a map's colour scale to span all maps of its quantity, so that they can be compared."""
+    if not (isinstance(plot, Chart) and plot.shade):
+        return plot
+    shades = (other.shade for other in plots if isinstance(other, Chart) and other.shade)
+    alike = (shade for shade in shades if replace(shade, limits=plot.shade.limits) == plot.shade)
+    ends = np.array([shade.limits for shade in alike])
+    return replace(plot, shade=replace(plot.shade, limits=(ends.min(), ends.max())))
+
+
 def compose(figure: Figure, plots: Sequence[Plot], size: Size) -> list[Any]:
     """Size the figure, and fill it with panels: two in a row, unless there are three."""
+    plots = [_on_common_scale(plot, plots) for plot in plots]
     names = sum(len(series.texts) for plot in plots for series in getattr(plot, "series", ()))
     is_crowded = names > _FEW_NAMES * len(plots)
     width = size[0] or (_WIDE if len(plots) > 1 or is_crowded else _WIDTH)

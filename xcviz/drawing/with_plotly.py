@@ -63,18 +63,20 @@ def _mesh(surface: Surface, resolved: bool) -> dict[str, Any]:
 def _solid(solid: Solid, dark: bool) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Return the traces and the scene."""
     label = to_html(solid.shade.label)
-    mesh = _triangles(solid.corners.T.round(3), solid.triangles.T, f"{label} = %{{intensity:.3f}}")
+    # Translucent triangles are painted in their order, so the furthest must come first.
+    triangles = solid.triangles[np.argsort(solid.corners[solid.triangles[:, 0]] @ solid.eye)]
+    mesh = _triangles(solid.corners.T.round(3), triangles.T, f"{label} = %{{intensity:.3f}}")
     bar = {"title": {"text": label, "side": "right"}, "thickness": 10, "len": 0.8}
-    mesh |= _colours(solid.values, solid.shade) | {"colorbar": bar, "opacity": 0.6}
+    mesh |= _colours(solid.values, solid.shade) | {"colorbar": bar, "opacity": 0.4}
     places, names, _ = solid.skeleton
     balls = _trace("scatter3d", places.T, mode="markers", hoverinfo="skip")
-    balls["marker"] = {"size": 9, "color": ink(dark)}
+    balls["marker"] = {"size": 11, "color": "white", "line": {"color": "black", "width": 2}}
     style = {"showarrow": False, "yshift": 18, "bgcolor": paper(dark), "borderpad": 0}
     named = zip(places.tolist(), map(to_html, names), strict=True)
     scene: dict[str, Any] = {f"{name}axis": {"visible": False} for name in "xyz"}
     scene["annotations"] = [dict(x=x, y=y, z=z, text=name, **style) for (x, y, z), name in named]
     scene |= {"aspectmode": "data", "camera": {}}
-    return [mesh, _line(sticks(solid), ink(dark), 12), balls], scene
+    return [mesh, _line(sticks(solid), ink(dark), 14), balls], scene
 
 
 def _sheets(surface: Surface, dark: bool) -> tuple[list[dict[str, Any]], dict[str, Any]]:

@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from xcviz.base.arrays import Array
 from xcviz.drawing.chart import Axis, Chart, Limits
-from xcviz.drawing.layers import DASHES, Layer, layers, legend, to_fractions
+from xcviz.drawing.layers import DASHES, Layer, layers, legend, places_in, to_fractions
 from xcviz.drawing.text import signed, to_html, to_plain
 
 _SIDE = 2000  # units of the box, to which the curves are rounded
@@ -19,8 +19,8 @@ _TOLERANCE = 0.7  # of those units, by which a curve may stray once it has lost 
 
 
 def _points(chart: Chart, x: Array, y: Array) -> Array:
-    across, up = map(to_fractions, (x, y), (chart.x, chart.y), chart.limits)
-    return _SIDE * np.clip(np.c_[across, 1 - up], [-0.1, -50], [1.1, 50])
+    from_top_left = places_in(chart, x, y) * (1, -1) + (0, 1)
+    return np.asarray(_SIDE * from_top_left.clip((-0.1, -50), (1.1, 50)))
 
 
 def _outline(points: Array) -> str:
@@ -58,7 +58,7 @@ def _mark(chart: Chart, layer: Layer) -> str:
 
 def _ticks(axis: Axis, limits: Limits, side: str) -> str:
     locator = LogLocator(numticks=7) if axis.log else MaxNLocator(6, steps=[1, 2, 5, 10])
-    values = np.array(locator.tick_values(*limits))
+    values = np.array([place for place, _ in axis.ticks] or locator.tick_values(*limits))
     places = zip(values, to_fractions(values, axis, limits), strict=True)
     return "".join(
         f'<span class="{side}" style="{side}:{place:.1%}">{signed(round(value, 9), "zg")}</span>'

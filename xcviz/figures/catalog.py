@@ -6,7 +6,7 @@ from xcviz.drawing.chart import Chart, Picture, Table
 from xcviz.drawing.text import in_electronvolts
 from xcviz.figures.declaration import Figure
 from xcviz.figures.meanings import explained
-from xcviz.figures.notes import standing_notes, with_plain_names
+from xcviz.figures.notes import standing_notes
 from xcviz.figures.selection import Selection
 from xcviz.figures.views import (
     accuracy,
@@ -68,14 +68,16 @@ def build(name: str, selection: Selection) -> Picture:
 def drawn(figure: Figure, selection: Selection) -> Picture:
     """Return the figure's picture with its notes, in the selection's units."""
     shown = settled(figure, selection)
-    picture = with_plain_names(figure.make(shown))
+    picture = figure.make(shown)
     notes = [*picture.notes, *standing_notes(figure, shown, picture)]
     if notes := [*dict.fromkeys(notes)]:
         caption = picture.caption + " " * bool(picture.caption) + " ".join(notes)
         facts = picture.provenance | {"notes": " ".join(notes)}
         picture = replace(picture, notes=tuple(notes), caption=caption, provenance=facts)
     if isinstance(picture, Table):
-        current = str(getattr(selection, figure.link or "atom"))
+        current = str(
+            getattr(selection, figure.link or ("molecule" if selection.molecule else "atom"))
+        )
         picture = replace(explained(picture), current=current)
     elif isinstance(picture, Chart) and figure.link == "marked":
         picture = replace(picture, marked=selection.marked)

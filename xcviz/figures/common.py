@@ -12,9 +12,10 @@ from xcviz.base.arrays import Array
 from xcviz.base.elements import element_name, species_name, symbol
 from xcviz.base.variables import POLARISED, Values, spin_treatment
 from xcviz.core.result import each_spin, name_of, resolved
-from xcviz.drawing.chart import INK, Axis, Chart, Series
-from xcviz.drawing.text import Label, bohr, typeset
+from xcviz.drawing.chart import INK, Axis, Chart, Omission, Series
+from xcviz.drawing.text import Label, bohr, hartree, typeset
 from xcviz.figures.selection import Selection
+from xcviz.figures.settings import EXACT_EXCHANGE
 from xcviz.functionals.kinds import find_functional
 from xcviz.systems.resolve import FINITE_ELEMENT, ORBITAL_AVERAGED, SLATER_RKS
 
@@ -32,7 +33,6 @@ FIELDS = {name: (words, Axis(name, sign, energy=1)) for name, (words, sign) in _
 OF_FUNCTIONALS = ("v_xc", "v_x", "v_c")
 V_XC = FIELDS["v_xc"][1]
 ELECTRONS = Axis("electrons", typeset("$N$"))
-ENERGY_ERROR = Axis("error", typeset(r"$E - E_\mathrm{exact}$"), energy=1)
 RHO = Axis("rho", typeset(r"$\rho$"), length=-3, log=True)
 # A diatomic's axis is the same at every length, so that the nuclei are seen to move.
 Z_AXIS = Axis("z", typeset("$z$"), length=1, limits=(-10.0, 10.0))
@@ -92,6 +92,11 @@ def pretty(name: str) -> str:
     return re.sub(r"^[A-Z]\S*", lambda formula: formula[0].translate(_SUBSCRIPTS), name)
 
 
+def nuclei_name(result: xr.Dataset) -> str:
+    """Name a system whatever its electron count or bond length."""
+    return element_name(result.Z) if result.kind == "atom" else pretty(result.molecule)
+
+
 def species(*results: xr.Dataset) -> Label:
     """Name the systems for a title; a lone atom in full, since N is also the electron count."""
     first = results[0]
@@ -114,6 +119,11 @@ def species(*results: xr.Dataset) -> Label:
     if len(ions) > 1 and not all(count.is_integer() for _, count in ions):
         return ", ".join(symbol(charge) for charge, _ in ions)  # the legend has the counts
     return ", ".join(species_name(*ion) for ion in ions)
+
+
+def with_bar(result: xr.Dataset, name: str) -> Label:
+    """Write one of a result's energies, with its error bar if it has one."""
+    return hartree(result[name].item(), bar=float(result.get(f"{name}_uncertainty", 0)))
 
 
 def ion_label(atom: xr.Dataset) -> str:
@@ -181,7 +191,7 @@ def curves(line: xr.Dataset, label: str, name: str = "v_xc", **style: Any) -> li
     return series
 
 
-def as_exact(series: Series, label: str, name: str = EXACT) -> Series:
+def renamed(series: Series, label: str, name: str = EXACT) -> Series:
     """Show the series with `name` in place of that part of its label."""
     return replace(series, legend=series.legend and series.label.replace(label, name))
 
@@ -191,24 +201,55 @@ def exact_curves(line: xr.Dataset, name: str, **style: Any) -> list[Series]:
 
 
 def nuclei(places: Array, labels: Sequence[str]) -> list[Series]:
-    """Return a dot and a name for each nucleus. Places along a line are marked at its foot."""
+    """Return a dot and a name for each nucleus. Places along a line are marked at its top."""
     is_line = places.ndim == 1
     x, y = (places, 0 * places) if is_line else places.T[:2]
     dots = Series("nuclei", x, y, INK, "points", width=1.4, legend=False, essential=False)
-    dots = replace(dots, on_floor=is_line)
+    dots = replace(dots, at_top=is_line)
     return [dots, replace(dots, label="names", kind="text", texts=tuple(labels))]
 
 
-def energy_curves(
-    selection: Selection, exact: Series, errors: Callable[[Any], Array], chosen: tuple[float, float]
-) -> tuple[list[Series], list[str]]:
-    """Return an exact curve, it plus each functional's `errors`, and a dot at the selection."""
-    series, notes = each_functional(
-        selection, lambda name: [Series(str(name), exact.x, exact.y + errors(name))]
+def energy_chart(
+    selection: Selection,
+    results: Sequence[xr.Dataset],
+    x: Axis,
+    errors: Callable[[Any], Array],
+    as_error: bool,
+) -> Chart:
+    """Draw the results' energy, and that plus each functional's `errors` of E_xc, or those alone.
+
+    An error is no more certain than the reference's E_xc, whose bar can far exceed that of E.
+    """
+
+    def values(name: str) -> Array:
+        return np.hstack([result.get(name, 0 * result.total_energy) for result in results])
+
+    def draw(name: Any) -> list[Series]:
+        return [
+            Series(str(name), exact.x, exact.y + errors(name), spread=None if as_error else bar)
+        ]
+
+    bar = values("E_xc_uncertainty")
+    exact = Series(
+        exact_label(results[0]),
+        values(x.name),
+        values("total_energy") * (not as_error),
+        colour_of(results[0]),
+        width=2.5,
+        spread=bar if as_error else values("total_energy_uncertainty"),
     )
-    x, y = np.transpose([chosen])
-    dot = Series("chosen", x, y, exact.colour, "points", width=2.5, legend=False, essential=False)
-    return [exact, *series, replace(dot, printed_width=0)], notes
+    series, notes = each_functional(selection, draw)
+    y = Axis("energy", typeset("$E$"), energy=1)
+    y = replace(y, name="error", symbol="error of " + y.symbol) if as_error else y
+    return Chart("", x, y, [exact, *series], notes=tuple(notes))
+
+
+def chosen_point(chart: Chart, x: float, y: float) -> list[Series]:
+    """Return a chart's series, and a dot at the dashboard's selection."""
+    dot = Series(
+        "chosen", np.array([x]), np.array([y]), chart.series[0].colour, "points", width=2.5
+    )
+    return [*chart.series, replace(dot, legend=False, essential=False, printed_width=0)]
 
 
 def along(
@@ -221,7 +262,7 @@ def along(
     notes: Sequence[str] = (),
     far: float = 30.0,
 ) -> Chart:
-    """Return a chart along an atom's radius, or along a bond with its nuclei at the foot."""
+    """Return a chart along an atom's radius, or along a bond with its nuclei at the top."""
     if line.kind != "atom":
         series = [*series, *nuclei(line.nucleus_place.values, line.nucleus_name.values.tolist())]
     x = line_axis(selection, line, far)
@@ -232,7 +273,7 @@ def along(
 def check_field(name: Any, field: str) -> None:
     """Refuse a field that this functional does not have."""
     if field not in OF_FUNCTIONALS:
-        raise ValueError(f"{name} has no such part.")
+        raise ValueError(f"{name} is left out, since a functional has no such part.")
     if field.removeprefix("v_") not in find_functional(name).pieces():
         raise ValueError(f"{name} does not keep exchange and correlation apart.")
 
@@ -242,15 +283,19 @@ def each_functional(
 ) -> tuple[list[Series], list[str]]:
     """Return the curves that `draw` gives of each chosen functional, each in its own colour.
 
-    A functional for which it raises a ValueError is left out, with that message as a note.
+    A functional for which it raises a ValueError is left out, with that message as the reason.
     """
     series = []
-    notes = []
+    notes: list[str] = []
     for name, colour in zip(selection.functionals, FUNCTIONAL_COLOURS, strict=False):
         try:
-            series += [replace(curve, colour=colour, width=width) for curve in draw(name)]
+            drawn = draw(name)
         except ValueError as error:
-            notes.append(str(error))
+            notes.append(Omission(error))
+            continue
+        if name == EXACT_EXCHANGE:
+            drawn = [renamed(curve, EXACT_EXCHANGE, "exact exchange") for curve in drawn]
+        series += [replace(curve, colour=colour, width=width) for curve in drawn]
     return series, notes
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from xcviz.base.arguments import bounded, is_list, public
 from xcviz.drawing import files
-from xcviz.drawing.chart import Chart, Picture, Table
+from xcviz.drawing.chart import Chart, Omission, Picture, Table
 from xcviz.drawing.layout import Layout
 from xcviz.figures import catalog
+from xcviz.figures.declaration import OVERLAYS
 from xcviz.figures.notes import left_out
 from xcviz.figures.request import requested
 from xcviz.figures.selection import Selection
@@ -74,6 +75,9 @@ def _panels(names: Any, layout: Layout, settings: dict[str, Any]) -> list[Pictur
         merged = vars(layout) | shared | differences
         panel_layout = Layout.taken_from(merged)
         picture = panel_layout.applied(catalog.build(name, _selection(name, merged, depth=1)))
+        for note in picture.notes:
+            if isinstance(note, Omission) and merged.keys() & {"functional", *OVERLAYS}:
+                warnings.warn(note, stacklevel=4)
         if (notes := picture.provenance.get("notes")) and not picture.notes:
             warnings.warn(f"Your own caption should say: {notes}", stacklevel=4)
         pictures.append(picture)

@@ -1,15 +1,12 @@
 """What a reader must know of a figure. Unlike its caption, these go into every export."""
 
-import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 from xcviz.base.variables import MIXED, POLARISED, UNPOLARISED
-from xcviz.drawing.chart import Chart, Picture, Table
+from xcviz.drawing.chart import Chart, Omission, Picture, Table
 from xcviz.figures import sources
 from xcviz.figures.declaration import OVERLAYS, Figure
 from xcviz.figures.selection import Selection
-from xcviz.figures.settings import EXACT_EXCHANGE
 from xcviz.functionals.kinds import find_functional
 from xcviz.systems.resolve import is_closed_shell
 
@@ -41,11 +38,15 @@ def standing_notes(figure: Figure, selection: Selection, picture: Picture) -> li
     facts = picture.provenance
     given = selection.functionals
     notes = [caveat for name in given for caveat in find_functional(name).caveats]
-    if selection.kind == "molecule" and {"method", "basis"} <= facts.keys():
-        notes.append(f"The reference is {facts['method']} in {facts['basis']}.")
+    method = facts.get("reference", facts.get("method"))  # a functional's result has the first
+    if selection.kind == "molecule" and method and "basis" in facts:
+        notes.append(f"Reference: {method}, {facts['basis']}.")
+    if any(isinstance(note, Omission) for note in picture.notes):
+        labels = " ".join(series.label for series in getattr(picture, "series", ()))
+        given = tuple(name for name in given if str(name) in labels)
     if given and not (figure.is_self_consistent or isinstance(picture, Table)):
         density = "reference" if selection.kind == "molecule" else "exact"
-        notes.append(f"Functionals are evaluated on the {density} density, not self-consistently.")
+        notes.append(f"Functionals are evaluated on the {density} density.")
     spin = facts.get("spin")
     if (
         spin
@@ -57,20 +58,6 @@ def standing_notes(figure: Figure, selection: Selection, picture: Picture) -> li
         is_mixed = spin == UNPOLARISED and given and of_energy
         notes.append(_SPIN_SENTENCES[MIXED if is_mixed else spin])
     return notes
-
-
-def with_plain_names(picture: Picture) -> Picture:
-    """Write exact exchange out in a legend. Programs still find its curves by their labels."""
-    if not isinstance(picture, Chart):
-        return picture
-    abbreviation = re.compile(rf"^{EXACT_EXCHANGE}(?=$| |[,:] )")
-    series = [
-        replace(curve, legend=abbreviation.sub("exact exchange", curve.name))
-        if curve.legend and abbreviation.match(curve.name)
-        else curve
-        for curve in picture.series
-    ]
-    return replace(picture, series=series)
 
 
 def left_out(figure: Figure, selection: Selection) -> Iterator[str]:

@@ -110,9 +110,13 @@ class Inversion(NamedTuple):
 
     @shared(16)
     def aufbau_line(self) -> xr.Dataset:
-        """Return a molecule's `line` with the e_xc of its aufbau path."""
-        e_xc = converged(self.system.path(self.electrons, self.options)).e_xc
-        return self.frame().line(self.result().assign(e_xc=e_xc.variable))
+        """Return a molecule's `line` with its aufbau e_xc, where that exceeds its error bar."""
+        path = converged(self.system.path(self.electrons, self.options))
+        names = ("e_xc", "e_xc_uncertainty", "E_xc_path", "E_xc_path_uncertainty")
+        line = self.frame().line(
+            self.result().assign({name: path[name].variable for name in names})
+        )
+        return line.assign(e_xc=line.e_xc.where(abs(line.e_xc) > line.e_xc_uncertainty))
 
     @_for_any_line(8)
     def density(self) -> Any:

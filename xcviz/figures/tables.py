@@ -51,11 +51,11 @@ def quantity_columns(rows: Sequence[Quantity]) -> list[Column]:
     """Return the columns of these rows. A value with no bar has the digits of the least certain."""
     labels, values, bars = zip(*rows, strict=True)
     widest = np.nanmax([0.0, *bars])
-    precisions = np.nan_to_num(bars, nan=widest).tolist()
+    precisions = [bar if bar > 0 else widest for bar in bars]
     return [
         Column(Axis("quantity", "Quantity"), list(map(to_plain, labels)), labels=labels),
         replace(energy_column("value", "value", values, ".6f"), bars=precisions),
-        replace(energy_column("uncertainty", "±", bars, ".6f"), bars=bars),
+        replace(energy_column("uncertainty", "±", bars, ".6f"), bars=precisions),
     ]
 
 

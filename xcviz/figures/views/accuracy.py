@@ -32,12 +32,15 @@ _AS_PAPER = {"method": ORBITAL_AVERAGED, "basis": "standard"}
 def _virial_columns(results: Sequence[xr.Dataset]) -> list[Column]:
     virial = scalars(results, "virial")
     expected = scalars(results, "E_xc") + scalars(results, "T_c")
+    sums = (
+        energy_column("t_xc", typeset(r"$t_\mathrm{xc}$"), virial),
+        energy_column("E_xc_plus_T_c", typeset(r"$E_\mathrm{xc} + T_\mathrm{c}$"), expected),
+    )
     return [
         *with_error_bar(results, "E_xc", typeset(r"$E_\mathrm{xc}$")),
         *with_error_bar(results, "T_c", typeset(r"$T_\mathrm{c}$")),
-        energy_column("t_xc", typeset(r"$t_\mathrm{xc}$"), virial),
-        energy_column("E_xc_plus_T_c", typeset(r"$E_\mathrm{xc} + T_\mathrm{c}$"), expected),
-        energy_column("gap", "gap", virial - expected, ".1e"),
+        *(replace(column, bars=scalars(results, "T_c_uncertainty").tolist()) for column in sums),
+        energy_column("gap", "mismatch", virial - expected, ".1e"),
     ]
 
 
@@ -47,12 +50,12 @@ def virial_table(selection: Selection) -> Table:
     caption = _VIRIAL + f"Ours: {common.METHOD_NAMES[selection.method]}, {selection.basis} basis."
     if selection.basis == "extended":
         caption += typeset(
-            " Energies are our best estimates, with $T = -E$, so the gap tests the inversion alone."
+            " Our best energies have $T = -E$, so the mismatch tests the inversion alone."
         )
     columns = [
         *_virial_columns(atoms),
         energy_column("paper_t_xc", typeset(r"paper $t_\mathrm{xc}$"), paper[:, 0], ".4f"),
-        energy_column("paper_gap", "paper gap", paper[:, 0] - paper[:, 1], ".4f"),
+        energy_column("paper_gap", "paper mismatch", paper[:, 0] - paper[:, 1], ".4f"),
     ]
     return atom_table("Virial relation", caption + _PAPER, atoms, columns)
 

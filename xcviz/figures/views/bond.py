@@ -9,7 +9,7 @@ import numpy as np
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import shared
 from xcviz.base.variables import POLARISED
-from xcviz.drawing.chart import INK, Axis, Chart, Series
+from xcviz.drawing.chart import INK, Chart, Series
 from xcviz.drawing.text import Label, bohr, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import BONDED, FUNCTIONALS, SYSTEM, Figure, Row, View, has_lengths
@@ -25,33 +25,28 @@ def energy(selection: Selection, as_error: bool = False) -> Chart:
     system: Any = selection.system
     is_open = system.is_open_shell(selection.electrons)
     lines = sources.along_lengths(selection)
-    lengths = scalars(lines, "bond_length")
-    baseline = scalars(lines, "total_energy") * (not as_error)
-    band = scalars(lines, "total_energy_uncertainty")
-    exact = Series(
-        common.exact_label(lines[0]), lengths, baseline, common.REFERENCE, width=2.5, spread=band
-    )
+    lengths = scalars(lines, "bond_length").tolist()
 
     def errors(name: Any) -> Array:
-        bonds = (replace(system, bond_length=length) for length in lengths.tolist())
+        bonds = (replace(system, bond_length=length) for length in lengths)
         return np.array([sources.bond_error(bond, selection.electrons, name) for bond in bonds])
 
+    chart = common.energy_chart(selection, lines, surfaces.length_axis(selection), errors, as_error)
     here = sources.at(selection).result()
-    chosen = selection.bond_length, float(here.total_energy) * (not as_error)
-    series, notes = common.energy_curves(selection, exact, errors, chosen)
+    height = float(here.total_energy) * (not as_error)
+    series = common.chosen_point(chart, selection.bond_length, height)
     facts = common.provenance(here) | {"method": lines[0].method}
     facts |= {"spin": POLARISED} if is_open else {}
-    title = f"Error of the functional in {common.pretty(here.molecule)}"
-    y = common.ENERGY_ERROR
-    caption = "Too high at a long bond is static correlation; too low is delocalisation." * as_error
-    if not as_error:
-        title = f"Dissociation curve of {common.pretty(here.molecule)}"
-        lowest = min((baseline - band).min(), *(curve.y.min() for curve in series))
-        wall = min(exact.y.min() + _ABOVE_WELL, exact.y[0] + 0.05)
-        highest = max(wall, *(curve.y[-1] + 0.05 for curve in series[:-1]))
-        y = Axis("energy", typeset("$E$"), energy=1, limits=(lowest - 0.02, highest))
-    x = surfaces.length_axis(selection)
-    return Chart(title, x, y, series, caption, notes=(*notes,), provenance=facts)
+    chart = replace(chart, series=series, provenance=facts)
+    name = common.pretty(here.molecule)
+    if as_error:
+        caption = "Too high at a long bond is static correlation; too low is delocalisation."
+        return replace(chart, title=f"Error of the functional in {name}", caption=caption)
+    wall = min(series[0].y.min() + _ABOVE_WELL, series[0].y[0] + 0.05)
+    lowest = min(curve.edges[0].min() for curve in series)
+    highest = max(wall, *(curve.y[-1] + 0.05 for curve in series[:-1]))
+    y = replace(chart.y, limits=(lowest - 0.02, highest))
+    return replace(chart, title=f"Dissociation curve of {name}", y=y)
 
 
 @shared(1000)
@@ -68,9 +63,9 @@ def self_consistent(selection: Selection) -> Chart:
     solved = partial(_solved, any_length, selection.electrons, selection.functional)
     energies = np.transpose([solved(length) for length in lengths.tolist()])
     series = [exact]
-    series += [
-        replace(curve, label=f"{curve.label}, exact density", dash="dotted") for curve in rest[:-1]
-    ]
+    for curve in rest[:-1]:
+        label, legend = (f"{name}, exact density" for name in (curve.label, curve.name))
+        series.append(replace(curve, label=label, legend=legend, dash="dotted"))
     series += rest[-1:]
     names = ("restricted", "unrestricted")
     for name, y, dash in zip(names, energies, ("solid", "dashed"), strict=True):
@@ -85,9 +80,8 @@ def self_consistent(selection: Selection) -> Chart:
         )
         caption += " The spins part at " + bohr(point[0], ".2f")
         caption += ". That mends the energy, but the true state has no spin density."
-    title = (
-        f"Self-consistent {selection.functional} for {common.pretty(chart.provenance['molecule'])}"
-    )
+    name = common.pretty(chart.provenance["molecule"])
+    title = f"Self-consistent {selection.functional} for {name}"
     return replace(chart, title=title, series=series, caption=caption)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from xcviz.base.variables import POLARISED, UNPOLARISED
-from xcviz.drawing.chart import INK, Axis, Chart, Series, Table
+from xcviz.drawing.chart import INK, Axis, Chart, Omission, Series, Table
 from xcviz.drawing.text import hartree, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import AT_N, SYSTEM, Figure, Row, View
@@ -21,7 +21,9 @@ def energy_density(selection: Selection) -> Chart:
     r = path.r.values
     area = 4 * np.pi * r**2
     series = [Series(common.EXACT, r, area * path.e_c.values, common.colour_of(path), width=2.5)]
-    caption = "It integrates to " + hartree(path.E_c_path.item())
+    caption = "It integrates to " + hartree(
+        path.E_c_path.item(), bar=float(path.E_c_uncertainty[-1])
+    )
     notes = functional.warnings.splitlines()
     if "e_c" in functional:
         series.append(
@@ -29,7 +31,7 @@ def energy_density(selection: Selection) -> Chart:
         )
         caption += ", and the functional's to " + hartree(functional.E_c.item())
     else:
-        notes.append(f"{functional.functional} has no correlation energy of its own.")
+        notes.append(Omission(f"{functional.functional} has no correlation energy of its own."))
     title = "Correlation energy density of " + common.species(functional)
     y = Axis("4pi_r2_e_c", typeset(r"$4\pi r^2 e_\mathrm{c}$"), energy=1, length=-1)
     caption += ". Only the integrals need agree."
@@ -79,7 +81,7 @@ VIEW = View(
         Row(
             of_part(DIFFERENCE, "correlation-difference", "v_c"),
             of_part(DIFFERENCE, "exchange-difference", "v_x"),
-            height=240,
+            height=300,
         ),
         Row(_SURFACE, _DENSITY, height=400),
         Row(_TABLE),

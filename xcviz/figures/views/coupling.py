@@ -8,7 +8,7 @@ import xarray as xr
 from xcviz.api import adiabatic_connection
 from xcviz.base.lazy import shared
 from xcviz.drawing.chart import Axis, Chart, Series
-from xcviz.drawing.text import hartree, typeset
+from xcviz.drawing.text import Label, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import ANY, FUNCTIONALS, SYSTEM, Figure, Row, View
 from xcviz.figures.selection import Selection
@@ -55,14 +55,15 @@ def connection(y: Axis, selection: Selection) -> Chart:
     others, notes = common.each_functional(selection, draw)
     title = "Adiabatic connection of " + common.species(reference)
     start = "It starts at the exchange energy, and its mean is " + typeset(r"$E_\mathrm{xc}$, ")
-    caption = start + hartree(curve.E_xc.item(), ".4f") + "."
+    caption: Label = start + common.with_bar(curve, "E_xc") + "."
     if y is _W_C:
         title = "Correlation along the connection of " + common.species(reference)
         words = "Each curve is measured from its own start. The mean is the correlation energy, "
-        caption = words + hartree(curve.E_c.item(), ".4f") + "."
+        caption = words + common.with_bar(curve, "E_c") + "."
         caption += " An early bend is static correlation."
     facts = common.provenance(reference) | curve.attrs
-    facts.pop("basis", None)  # the curve has bases of its own
+    for name in ("basis", "spin"):  # the curve has bases of its own, and only closed shells
+        facts.pop(name, None)
     notes.append(f"The {label} curve is by {curve.method}.")
     return Chart(title, _COUPLING, y, [exact, *others], caption, notes=(*notes,), provenance=facts)
 
@@ -70,7 +71,7 @@ def connection(y: Axis, selection: Selection) -> Chart:
 _WHOLE = Figure(
     "adiabatic-connection",
     partial(connection, _W_XC),
-    (*SYSTEM, *FUNCTIONALS),
+    (*(name for name in SYSTEM if name != "nuclei"), *FUNCTIONALS),
     systems=ANY,
     slow=True,
     needs=_is_shipped,

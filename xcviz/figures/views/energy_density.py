@@ -15,7 +15,6 @@ from xcviz.drawing.text import Label, hartree, joined, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import ANY, POINT, Figure, Row, View
 from xcviz.figures.selection import Selection
-from xcviz.functionals.kinds import find_functional
 from xcviz.systems.resolve import atomic_grid, ground_configuration
 
 _LEAST_PLOTTED = 1e-6  # points below it are left out
@@ -25,6 +24,10 @@ _MAGNITUDE = Axis("abs_e_xc", typeset(r"$|e_\mathrm{xc}|$"), energy=1, length=-3
 _RADIAL = Axis("4pi_r2_e_xc", typeset(r"$4\pi r^2 e_\mathrm{xc}$"), energy=1, length=-1)
 _REDUCED = Axis("s", typeset("reduced gradient $s$"))
 _RATIO = Axis("ratio", "ratio", log=True, limits=(0.5, 2.0), diverging=True)
+_GAUGE_NOTES = {
+    "hole": "Hole gauge: each electron has the energy of its own hole.",
+    "aufbau": "Aufbau gauge: the electrons are added one by one.",
+}
 
 
 def _kept(result: xr.Dataset, values: Array) -> Array:
@@ -42,6 +45,10 @@ def _points(result: xr.Dataset, x: Array, y: Array) -> Series:
     label = "CI" if result.kind == "atom" else name
     colour = common.colour_of(result)
     return Series(label, x, _kept(result, y), colour, "points", width=1.0, legend=name, lasso=True)
+
+
+def _of_systems(selection: Selection) -> Label:
+    return common.species(*map(sources.energy_density, sources.overlaid(selection)))
 
 
 def _gradient(line: xr.Dataset) -> Array:
@@ -85,13 +92,18 @@ def energy_density(selection: Selection) -> Chart:
     exact = sources.energy_density(selection)
     chart = _magnitudes(selection, "Energy density", _MAGNITUDE, "e_xc")
     compared = _beside(chart, selection, exact.r.values, lambda e_xc: _kept(exact, abs(e_xc)))
-    energy = exact.e_xc.values @ exact.weight.values if exact.kind == "atom" else exact.E_xc.item()
-    caption = "It integrates to " + hartree(energy)
+    reference = sources.at(selection).result() if exact.kind == "atom" else exact
+    name = "E_xc_path" if "E_xc_path" in reference else "E_xc"  # a molecule's path has a wider bar
+    energy = exact.e_xc.values @ exact.weight.values if exact.kind == "atom" else exact[name].item()
+    caption = "It integrates to " + hartree(
+        energy, bar=float(reference.get(f"{name}_uncertainty", 0))
+    )
     if len(compared.series) > len(chart.series):
         caption += ", and the functional's to " + hartree(_functional(selection).E_xc.item())
+    caption += ". It is blank where its error bar exceeds it" * (name == "E_xc_path")
     title = chart.title + ", spin-polarised" * selection.is_polarised_gauge
-    title += ", in the gauge of the hole" * (selection.gauge == "hole")
-    return replace(compared, title=title, caption=caption + ".")
+    notes = (_GAUGE_NOTES[selection.gauge], *compared.notes)
+    return replace(compared, title=title, caption=caption + ".", notes=notes)
 
 
 def gauges(selection: Selection) -> Chart:
@@ -105,9 +117,10 @@ def gauges(selection: Selection) -> Chart:
         Series("hole", grid.r, grid.area * hole.e_xc.values, common.PART_COLOURS["hole"], **style),
     ]
     series = [replace(curve, legend=f"{common.EXACT}, {curve.label}") for curve in series]
-    integrals = (hartree(float(curve.y @ grid.dr)) for curve in series)
+    integrals = (hartree(float(curve.y @ grid.dr), ".4f") for curve in series)
     caption = "They integrate to " + joined(integrals, " and ") + "."
-    chart = common.along(selection, hole, "Energy density, in two gauges", _RADIAL, series, caption)
+    title = "Energy density of " + common.species(hole) + ", in two gauges"
+    chart = common.along(selection, hole, title, _RADIAL, series, caption)
     return _beside(chart, selection, grid.r, lambda e_xc: grid.area * e_xc)
 
 
@@ -115,7 +128,7 @@ def gauge_difference(selection: Selection) -> Chart:
     chart = gauges(selection)
     return replace(
         chart,
-        title="Each energy density, minus that of the hole",
+        title="Energy densities of " + _of_systems(selection) + ", minus that of the hole",
         y=replace(_RADIAL, name="4pi_r2_e_xc_difference", symbol="difference"),
         series=[replace(curve, y=curve.y - chart.series[1].y) for curve in chart.series],
         caption="The difference of the two gauges integrates to zero.",
@@ -142,7 +155,8 @@ def intervals(selection: Selection) -> Chart:
     total = _kept(result, area * result.e_xc.values)
     series.append(Series("sum", r, total, GREY, "points", width=0.8, lasso=True))
     caption = "What each electron adds as it enters, in the aufbau gauge. Each shell has its hue."
-    return common.along(selection, result, "Each electron's share", _RADIAL, series, caption)
+    title = "Each electron's share in " + common.species(result)
+    return common.along(selection, result, title, _RADIAL, series, caption)
 
 
 def _reduced_gradient(rho: Array, gradient: Array) -> Array:
@@ -179,13 +193,13 @@ def magnitude_map(source: Callable[[Selection], xr.Dataset], selection: Selectio
     heaviest = max(line.attrs.get("Z") or float(line.nucleus_charge.max()) for line in lines)
     shade = replace(_MAGNITUDE, limits=(1e-7, 0.4 * heaviest**4))
     facts = _facts(selection, source(selection))
-    gauge = "in the gauge of the hole" if selection.gauge == "hole" else "along the aufbau path"
-    whose = "functional's" if source is _functional else common.exact_label(lines[0])
-    title = f"Map of the {whose} energy density"
-    caption = f"{whose.capitalize()}, {gauge}."
+    whose = common.exact_label(lines[0]).capitalize()
+    caption = "Each point is a place along the radius or the bond."
+    notes: tuple[str, ...] = (_GAUGE_NOTES[selection.gauge],)
     if source is _functional:
-        caption = f"{find_functional(selection.functional).components}."
-    return Chart(title, common.RHO, _GRADIENT, series, caption, shade, provenance=facts)
+        whose, notes = str(selection.functional), ()
+    title = f"{whose} energy density of " + common.species(*lines)
+    return Chart(title, common.RHO, _GRADIENT, series, caption, shade, (), notes, facts)
 
 
 def ratio_map(selection: Selection, is_reduced: bool = False) -> Chart:
@@ -196,11 +210,20 @@ def ratio_map(selection: Selection, is_reduced: bool = False) -> Chart:
     x = Axis("r_s", typeset("$r_s$"), length=1, log=True) if is_reduced else common.RHO
     y = replace(_REDUCED, log=True) if is_reduced else _GRADIENT
     exact = common.exact_label(sources.energy_density(selection))
-    title = f"Ratio of energy densities, {selection.functional} / {exact}"
+    title = f"{selection.functional} / {exact} energy density in " + _of_systems(selection)
     caption = "Grey is agreement. Only the integrals need agree, so this is no local error."
     series = _scatter(selection, ratio, is_reduced)
     facts = _facts(selection, _functional(selection))
-    return Chart(title, x, y, series, caption, _RATIO, provenance=facts)
+    return Chart(
+        title,
+        x,
+        y,
+        series,
+        caption,
+        _RATIO,
+        notes=(_GAUGE_NOTES[selection.gauge],),
+        provenance=facts,
+    )
 
 
 def enhancement(selection: Selection) -> Chart:
@@ -210,10 +233,11 @@ def enhancement(selection: Selection) -> Chart:
     s = _reduced_gradient(rho, _gradient(exact))
     local_exchange = -0.75 * np.cbrt(3 / np.pi) * rho ** (4 / 3)
     chart = Chart(
-        "Enhancement over local exchange",
+        "Enhancement over local exchange in " + common.species(exact),
         replace(_REDUCED, limits=(0.0, max(4.0, 2 * float(np.nanmin(s))))),
         Axis("enhancement", typeset(r"$e_\mathrm{xc} / e_\mathrm{x}^\mathrm{LDA}$")),
         [_points(exact, s, exact.e_xc.values / local_exchange)],
+        notes=(_GAUGE_NOTES[selection.gauge],),
         provenance=common.provenance(exact),
     )
     return _beside(chart, selection, s, lambda e_xc: e_xc / local_exchange)
@@ -236,11 +260,11 @@ def running_error(selection: Selection) -> Chart:
     grid = atomic_grid(exact.Z)
     running = grid.inside(grid.area * (functional.e_xc.values - exact.e_xc.values))
     series = [replace(_points(exact, grid.r, running), legend=False, colour=INK)]
-    title = f"Running integral of {selection.functional} − exact"
+    title = f"Running integral of {selection.functional} − exact in " + common.species(exact)
     y = Axis("running_difference", typeset("energy inside $r$"), energy=1)
-    caption = "It ends at " + hartree(running[-1], "+.5f") + ". The functional's error is "
-    caption += hartree(functional.E_xc_error.item(), "+.5f") + "."
-    notes = functional.warnings.splitlines()
+    caption = "It ends at " + hartree(running[-1], "+.4f") + ". The functional's error is "
+    caption += hartree(functional.E_xc_error.item(), "+.4f") + "."
+    notes = [_GAUGE_NOTES[selection.gauge], *functional.warnings.splitlines()]
     return common.along(selection, functional, title, y, series, caption, notes)
 
 
@@ -254,7 +278,7 @@ def scaled_intervals(selection: Selection) -> Chart:
     ]
     symbol = typeset(r"$r^3 e_\mathrm{xc}$") if selection.log else typeset(r"$r^2 e_\mathrm{xc}$")
     y = Axis("scaled_share", symbol + ", scaled")
-    title = "Each electron's share, at one height"
+    title = chart.title + ", at one depth"
     caption = "Each curve is divided by its own depth, so that the outer electrons can be seen."
     return replace(chart, title=title, y=y, series=series, caption=caption)
 

@@ -10,7 +10,7 @@ import xarray as xr
 from xcviz.base.variables import Values
 from xcviz.core.ensemble import interval
 from xcviz.core.result import each_spin
-from xcviz.drawing.chart import GREY, Axis, Chart, Series
+from xcviz.drawing.chart import GREY, Axis, Chart, Omission, Series
 from xcviz.drawing.text import Label, hartree, joined, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.common import FIELDS
@@ -19,7 +19,7 @@ from xcviz.figures.selection import Selection
 from xcviz.functionals.kinds import find_functional
 from xcviz.systems.resolve import FINITE_ELEMENT
 
-_METHOD_STYLES = ((common.PURPLE, "dashdot"), (common.OCHRE, "dashed"))
+_METHOD_STYLES = ((common.PART_COLOURS["response"], "dashdot"), (common.OCHRE, "dashed"))
 _CORE = 0.3  # bohr times Z; inside it a GGA's potential diverges, which must not set the scale
 _AT_NUCLEUS = 0.22  # bohr times Z; within it, the -1 / r of a gradient term takes over
 _BULK = (0.02, 0.98)  # along a bond, a functional's values between these quantiles are in view
@@ -47,7 +47,7 @@ def functional_curves(selection: Selection, exact: xr.Dataset) -> tuple[list[Ser
             if not is_atom and find_functional(name).rung > 1:
                 distances = np.abs(r[:, None] - values["nucleus_place"]) * values["nucleus_charge"]
                 is_drawn &= (distances > _AT_NUCLEUS).all(axis=1)
-                warnings.append("A gradient term diverges at a nucleus, and is not drawn there.")
+                warnings.append("Gradient terms diverge at a nucleus, and are cut there.")
             y = (functional.sel(spin=spin) if spin else functional)[selection.field].values
             series.append(
                 common.for_spin(Series(str(name), r, np.where(is_drawn, y, np.nan)), spin)
@@ -85,7 +85,7 @@ def _overlays(selection: Selection) -> tuple[list[Series], list[str]]:
         series += common.curves(line, common.METHOD_NAMES[method], **style)
     density = selection.density
     if density and selection.charge != density.Z:
-        note = f"Your density is left out, since it is one of {density.element}."
+        note = Omission(f"Your density is left out, since it is one of {density.element}.")
         return series + uploaded_curves(None, selection.curve), [note]
     return series + uploaded_curves(sources.uploaded_density(selection), selection.curve), []
 
@@ -104,7 +104,7 @@ def _exact_curves(selection: Selection, lines: Sequence[xr.Dataset]) -> list[Ser
     names_method = bool(selection.other_methods) or selection.method != FINITE_ELEMENT
     name = common.EXACT + f", {method}" * names_method
     series = common.curves(lines[0], method, width=2.5)
-    return [common.as_exact(curve, method, name) for curve in series]
+    return [common.renamed(curve, method, name) for curve in series]
 
 
 def fitted_beside(y: Axis, line: xr.Dataset, exact: list[Series], others: list[Series]) -> Axis:
@@ -121,6 +121,9 @@ def potential(selection: Selection) -> Chart:
     words, y = FIELDS[selection.field]
     exact = _exact_curves(selection, lines)
     functionals, notes = functional_curves(selection, line)
+    if len(lines) > 1:
+        whose = f" in {common.ion_label(line)}"
+        functionals = [replace(curve, legend=curve.name + whose) for curve in functionals]
     overlays, foreign = _overlays(selection)
     caption: Label = f"The band is the uncertainty. {common.unresolved(line)}"
     if line.kind == "atom" and selection.field == "v_xc":
@@ -131,7 +134,7 @@ def potential(selection: Selection) -> Chart:
     middle = line.sizes["r"] // 2
     if line.kind == "diatomic" and np.isfinite(exact[0].y[middle]):
         drawn = exact + functionals
-        heights = (f"{curve.label} " + hartree(curve.y[middle], "z.3f") for curve in drawn)
+        heights = (f"{curve.label} " + hartree(curve.y[middle]) for curve in drawn)
         caption = "At the midpoint: " + joined(heights) + "."
     # One remark serves all, since those of hybrids and meta-GGAs say the same.
     remarks = filter(None, (find_functional(name).note for name in selection.functionals))

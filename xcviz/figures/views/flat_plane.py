@@ -71,7 +71,8 @@ def edges(selection: Selection) -> Chart:
     series, notes = common.each_functional(selection, draw, width=2.0)
     middle = float(result.energy_error.sel(up=0.5, down=0.5))
     return Chart(
-        f"Edges and crease of the flat plane of {element_name(result.Z)}",
+        f"Edges and crease of the flat plane of {element_name(result.Z)}"
+        + f": the error of {result.functional}" * (len(selection.functionals) == 1),
         Axis("fraction", "part of the way", limits=(0.0, 1.0)),
         Axis("energy_error", "error", energy=1),
         series,

@@ -11,7 +11,7 @@ from bokeh.palettes import Viridis256
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import shared
 from xcviz.core.system import Options, System
-from xcviz.drawing.chart import Axis, Chart, Series
+from xcviz.drawing.chart import INK, Axis, Chart, Series
 from xcviz.drawing.text import scientific, typeset
 from xcviz.figures import common, sources
 from xcviz.figures.declaration import Figure, Row, View
@@ -41,7 +41,9 @@ def potentials(selection: Selection) -> Chart:
     for lam, text, place in _DRAWN:
         series += draw(sweep.sel(lam=lam), f"λ = {text}", colour=Viridis256[place])
     series += draw(chosen, "chosen λ", colour=common.VERMILION, width=2.5)
-    series += draw(_limit(selection), "finite element", dash="dashed", legend=common.EXACT)
+    series += draw(
+        _limit(selection), "finite element", colour=INK, dash="dashed", legend=common.EXACT
+    )
     title = "Potential of " + common.species(chosen) + typeset(r", $\lambda$ = ")
     title += scientific(selection.fit_lambda)
     y = common.potential_axis([_limit(selection)])
@@ -53,7 +55,7 @@ def near_nucleus(selection: Selection) -> Chart:
     chart = potentials(selection)
     return replace(
         chart,
-        title="Near the nucleus of " + common.species(_limit(selection)),
+        title="Potential near the nucleus of " + common.species(_limit(selection)),
         x=replace(chart.x, log=False, limits=(0.0, 0.6 / selection.charge)),
         y=common.V_XC,
         caption=typeset(r"The bias at the nucleus vanishes only as $\lambda$ does."),
@@ -73,7 +75,7 @@ def _against_lambda(
 
     swept = points("sweep points", sweep, common.atom_colour(selection.charge), 2.0)
     line = replace(swept, label="sweep", kind="line", width=1.4)
-    series = [line, swept, points("chosen λ", chosen, common.VERMILION, 3)]
+    series = [line, swept, replace(points("chosen λ", chosen, common.VERMILION, 3), legend=True)]
     if not swept.y.any():
         y = replace(y, log=False)  # a single electron is solved exactly
     facts = common.provenance(chosen)
@@ -87,8 +89,7 @@ def density_error(selection: Selection) -> Chart:
 
 def residual(selection: Selection) -> Chart:
     y = Axis("residual", typeset("$|R|$ per orbital"), energy=1)
-    title = "Residual"
-    return _against_lambda(selection, title, y, lambda fit: fit.residual.values)
+    return _against_lambda(selection, "Residual", y, lambda fit: fit.residual.values)
 
 
 def kinetic_energy(selection: Selection) -> Chart:
@@ -99,14 +100,7 @@ def kinetic_energy(selection: Selection) -> Chart:
     )
     lam = chart.series[0].x
     limit = float(_limit(selection).T_s)
-    exact = Series(
-        "finite element",
-        lam,
-        limit + 0 * lam,
-        common.atom_colour(selection.charge),
-        dash="dashed",
-        width=1.2,
-    )
+    exact = Series("finite element", lam, limit + 0 * lam, dash="dashed", width=1.2)
     return replace(chart, series=[*chart.series, replace(exact, legend=common.EXACT)])
 
 

@@ -89,7 +89,7 @@ def plane(source: str, selection: Selection) -> Chart:
     words = common.FIELDS[selection.field][0]
     name = common.species(result)
     titles: dict[str, Label] = {
-        "reference": f"{words} of " + name,
+        "reference": f"{words} of " + name + ", in a plane",
         "functional": f"{words} of " + name + f" by {selection.functional}",
         "difference": f"{selection.functional} − {common.exact_label(result)} in " + name,
     }

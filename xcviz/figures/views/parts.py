@@ -5,16 +5,16 @@ from dataclasses import replace
 import xarray as xr
 
 from xcviz.drawing.chart import GREY, Axis, Chart, Series
-from xcviz.drawing.text import Label, hartree, joined, scientific, typeset
+from xcviz.drawing.text import Label, joined, scientific, typeset
 from xcviz.figures import common, sources
-from xcviz.figures.declaration import ANY, AT_N, SYSTEM, Figure, Row, View, has_ions
+from xcviz.figures.declaration import ANY, AT_N, SYSTEM, Figure, Row, View, has_ions, has_lengths
 from xcviz.figures.selection import Selection
 from xcviz.figures.views.fields import less
 
 _CAPTIONS: dict[str, Label] = {
     "v_response": "A staircase, with one step for each shell.",
     "v_kinetic": "It peaks where one shell gives way to the next.",
-    "v_pauli": typeset(r"Added to $v_s$, it binds the whole density as one orbital."),
+    "v_pauli": typeset(r"With the Kohn–Sham potential, it holds the whole density in one orbital."),
 }
 _IN_A_BOND = "In a stretched bond the kinetic part makes a peak, and the response part a step."
 
@@ -30,11 +30,10 @@ def parts(selection: Selection) -> Chart:
     line = sources.at(selection).line()
     series = _part_curves(line)
     y = common.fitted(Axis("potential", "potential", energy=1), common.trusted(line, series), 0.1)
-    caption = f"The hole gives the depth, and the other two the structure. {common.DOTTED}"
+    caption = "The hole gives the depth, and the other two the structure. "
+    caption += _IN_A_BOND if has_lengths(selection) else common.unresolved(line)
     title = "Parts of the potential of " + common.species(line)
-    return common.along(
-        selection, line, title, y, series, caption if line.kind == "atom" else _IN_A_BOND
-    )
+    return common.along(selection, line, title, y, series, caption)
 
 
 def one_part(selection: Selection) -> Chart:
@@ -63,9 +62,7 @@ def step(selection: Selection) -> Chart:
         is_thin = after.label in ("their sum", "hole")  # they lie on each other in pairs
         rise = replace(less(after, before), spread=None, width=1.5)
         series.append(rise if is_thin else replace(rise, dash="dashed", width=3.5))
-    means = (
-        f"{part} " + hartree(jump[f"step_{part}"].item(), "z.4f") for part in common.PART_COLOURS
-    )
+    means = (f"{part} " + common.with_bar(jump, f"step_{part}") for part in common.PART_COLOURS)
     caption = "The response part carries the step. Means over the density: " + joined(means) + "."
     title = "The step of each part, as " + common.species(below)
     title += f" gains {scientific(selection.q)} electrons"

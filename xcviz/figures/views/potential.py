@@ -39,7 +39,7 @@ def radial_density(
             is_named = len(results) > 1 or result is uploaded or bool(spin)
             curve = Series(label, r, 4 * np.pi * r**2 * line.rho.values, colour, legend=is_named)
             curve = common.for_spin(curve, spin)
-            series.append(curve if result is uploaded else common.as_exact(curve, "CI"))
+            series.append(curve if result is uploaded else common.renamed(curve, "CI"))
     y = Axis("4pi_r2_rho", typeset(r"$4\pi r^2\rho$"), length=-1)
     return common.along(
         selection, results[0], "Radial density of " + common.species(*lines or results), y, series

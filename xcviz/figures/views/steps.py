@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xcviz.base.arrays import Array
-from xcviz.base.elements import element_name, symbol
-from xcviz.drawing.chart import GREY, INK, Axis, Chart, Series
+from xcviz.base.elements import symbol
+from xcviz.core.result import each_spin
+from xcviz.drawing.chart import GREY, INK, Axis, Chart, Omission, Series
 from xcviz.drawing.text import Label, hartree, joined, scientific, typeset
 from xcviz.figures import common, sources
-from xcviz.figures.common import ELECTRONS
 from xcviz.figures.declaration import (
     ANY,
     BY_SPIN,
@@ -49,18 +49,17 @@ def step(selection: Selection) -> Chart:
     return common.along(selection, above, title, y, series, caption, notes, common.PLATEAU_EXTENT)
 
 
-def _in_turn(values: xr.DataArray) -> Label:
+def _in_turn(jump: xr.Dataset, name: str) -> Label:
     """Return one value, or those of spin up and spin down."""
-    return joined(
-        (hartree(step, "z.4f") for step in np.ravel(values) if np.isfinite(step)), " and "
-    )
+    parts = (part for part in each_spin(jump).values() if np.isfinite(part[name]))
+    return joined((common.with_bar(part, name) for part in parts), " and ")
 
 
 def _step_caption(jump: xr.Dataset) -> Label:
-    caption = typeset("Predicted, $I - A$ − gap: ") + _in_turn(jump.step_predicted) + ". "
+    caption = typeset("Predicted, $I - A$ − gap: ") + _in_turn(jump, "step_predicted") + ". "
     if jump.note:
         return caption + "The anion is not bound, so there is nothing to measure."
-    caption += "Mean over the density: " + _in_turn(jump.step_measured) + "."
+    caption += "Mean over the density: " + _in_turn(jump, "step_measured") + "."
     if ((abs(jump.step_measured - jump.step_predicted) > _NOTICEABLE) & (jump.gap > 0)).any():
         caption += typeset(r" Where a shell opens, the two meet only slowly, as $1 / \log\,q$.")
     return caption
@@ -87,66 +86,42 @@ def step_difference(selection: Selection) -> Chart:
     y = common.fitted(Axis("step", typeset(r"$\Delta v_\mathrm{xc}$"), energy=1), heights, 0.25)
     after, notes = functional_curves(selection, above)
     if selection.kind == "diatomic" and not selection.spin:
-        notes = ["A functional's step needs spin=True, since a single electron has spin up."]
+        notes = [Omission("A functional's step needs spin=True: a single electron has spin up.")]
     elif not jump.note:
         series += _rises(after, functional_curves(selection, below)[0])
+    title = "The step of " + common.species(below)
     caption = _step_caption(jump)
-    return common.along(
-        selection,
-        above,
-        "The step of " + common.species(below),
-        y,
-        series,
-        caption,
-        notes,
-        common.PLATEAU_EXTENT,
-    )
+    return common.along(selection, above, title, y, series, caption, notes, common.PLATEAU_EXTENT)
 
 
-def _against_count(selection: Selection, title: Label, y: Axis, caption: str) -> Chart:
-    """Draw the exact and the functionals' energies, or on any other axis the latter's errors."""
+def _against_count(selection: Selection, title: str, caption: str, as_error: bool) -> Chart:
+    """Draw the exact and the functionals' energies, or their errors. The title gains the system."""
     here = sources.at(selection).functional(selection.functional)
     if "E_xc" not in here:
         raise ValueError(here.note)
-    lines = [interval.result() for interval in sources.intervals(selection)]
-    counts = np.concatenate([line.electrons for line in lines])
-    energies = np.concatenate([line.total_energy for line in lines])
-    is_error = y.name != "energy"
-    exact = Series(
-        common.exact_label(here),
-        counts,
-        energies * (not is_error),
-        common.colour_of(here),
-        width=2.5,
-    )
-    height = here.E_xc_error if is_error else here.total_energy - here.E_xc_error
-    chosen = selection.electrons, float(height)
+    results = [interval.result() for interval in sources.intervals(selection)]
     errors = partial(sources.energy_errors, selection)
-    series, notes = common.energy_curves(selection, exact, errors, chosen)
-    for name in selection.functionals:
-        notes += sources.at(selection).functional(name).warnings.splitlines()
-    facts = common.provenance(here)
-    return Chart(title, ELECTRONS, y, series, caption, notes=(*notes,), provenance=facts)
-
-
-def _nuclei_name(selection: Selection) -> str:
-    return (
-        common.pretty(selection.system.name)
-        if selection.molecule
-        else element_name(selection.charge)
+    chart = common.energy_chart(selection, results, common.ELECTRONS, errors, as_error)
+    height = here.E_xc_error if as_error else here.total_energy - here.E_xc_error
+    warnings = (sources.at(selection).functional(name).warnings for name in selection.functionals)
+    return replace(
+        chart,
+        title=f"{title} {common.nuclei_name(here)}",
+        series=common.chosen_point(chart, selection.electrons, float(height)),
+        caption=caption,
+        notes=(*chart.notes, *(line for text in warnings for line in text.splitlines())),
+        provenance=common.provenance(here),
     )
 
 
 def energy(selection: Selection) -> Chart:
-    y = Axis("energy", typeset("$E$"), energy=1)
-    title = f"Energy of {_nuclei_name(selection)} and its ions"
-    return _against_count(selection, title, y, "The exact energy is linear between integers.")
+    caption = "The exact energy is linear between integers."
+    return _against_count(selection, "Energy against electron count in", caption, as_error=False)
 
 
 def energy_error(selection: Selection) -> Chart:
-    title = f"Error of the functional in {_nuclei_name(selection)}"
     caption = "A semilocal functional sags between integers: the delocalisation error."
-    return _against_count(selection, title, common.ENERGY_ERROR, caption)
+    return _against_count(selection, "Error of the functional in", caption, as_error=True)
 
 
 def _less_chords(series: Series) -> Series:
@@ -154,16 +129,16 @@ def _less_chords(series: Series) -> Series:
     intervals = len(np.unique(np.ceil(series.x)))
     counts, energies = np.reshape((series.x, series.y), (2, intervals, -1))
     chords = [np.interp(x, x[[0, -1]], y[[0, -1]]) for x, y in zip(counts, energies, strict=True)]
-    return replace(series, y=(energies - chords).ravel())
+    return replace(series, y=(energies - chords).ravel(), spread=None)
 
 
 def linearity(selection: Selection) -> Chart:
     y = Axis("deviation", typeset(r"$E - E_\mathrm{linear}$"), energy=1)
-    title = f"Deviation from linearity in {_nuclei_name(selection)}"
     caption = "How far each energy lies from the straight line between its own integer values. "
-    chart = _against_count(selection, title, y, caption + "Below zero is convex, and delocalises.")
+    caption += "Below zero is convex, and delocalises."
+    chart = _against_count(selection, "Deviation from linearity in", caption, as_error=True)
     curves = (curve for curve in chart.series if curve.kind == "line")
-    return replace(chart, series=list(map(_less_chords, curves)))
+    return replace(chart, y=y, series=list(map(_less_chords, curves)))
 
 
 def _parabolas(charges: Array, values: Array, paper: Sequence[float]) -> tuple[list[Series], Label]:

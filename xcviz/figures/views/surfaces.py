@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from xcviz.base.arrays import Array
-from xcviz.base.elements import element_name
 from xcviz.base.variables import Values
 from xcviz.core.result import resolved
 from xcviz.drawing.chart import Axis, Chart, Limits, Series, Surface
@@ -17,7 +16,7 @@ from xcviz.figures.selection import Selection
 _EXTENT = 15.0  # bohr, of an atom's surface
 _CORES = 0.06  # of a molecule's points, which would flatten the rest
 _ENDS = "The surface ends where the density no longer fixes the potential."
-_ALONG_ROWS = (-0.5, -1.8, 1.3)  # an eye that looks down the valleys of the nuclei
+_ALONG_ROWS = (-0.95, -1.6, 0.95)  # an eye that looks down the valleys of the nuclei
 
 
 def length_axis(selection: Selection) -> Axis:
@@ -60,13 +59,9 @@ def _surface(selection: Selection, rows: xr.Dataset, y: Axis, caption: str) -> S
         heights = heights[heights >= np.quantile(heights, _CORES)]
         caption += " The cores are deeper than the axis."
     room = 0.03 * heights.min()
-    arguments = {"r": typeset("$(r, N)$"), "z": typeset("$(z, N)$"), "R": typeset("$(z, R)$")}
-    name = element_name(rows.Z) if is_atom else common.pretty(rows.molecule)
-    name += f", spin {selection.surface_spin}" * bool(selection.spin)
+    name = common.nuclei_name(rows) + f", spin {selection.surface_spin}" * bool(selection.spin)
     return Surface(
-        z.symbol
-        + arguments["r" if is_atom else "z" if y is common.ELECTRONS else "R"]
-        + f" of {name}",
+        z.symbol + f" of {name}, at each " + y.symbol,
         common.line_axis(selection, rows, _EXTENT),
         y,
         replace(z, limits=(heights.min() + room, heights.max() - room)),

@@ -43,7 +43,7 @@ def potential(selection: Selection) -> Chart:
     uploaded = sources.uploaded_density(selection)
     results = [uploaded, *exact] if uploaded else exact
     series = [
-        common.as_exact(curve, "in the atlas", f"({common.EXACT})")
+        common.renamed(curve, "in the atlas", f"({common.EXACT})")
         for atom in exact
         for curve in common.curves(atom, f"{common.ion_label(atom)} in the atlas", width=2.5)
     ]

@@ -4,6 +4,8 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -52,6 +54,27 @@ def test_all_words_are_7_to_9_points_and_lie_on_the_page(names):
         drawn = figure.get_tightbbox()
     assert min(sizes) >= 7 and max(sizes) <= 9
     assert (drawn.min >= 0).all() and (drawn.max <= figure.get_size_inches()).all()
+
+
+@pytest.mark.parametrize("name", ["ranking-map", "error-parts", "bond-parts"])
+def test_in_one_column_no_name_touches_another_or_a_curve(name):
+    chart = catalog.build(name, Selection().changed(view=catalog.VIEW_OF[name]))
+    with with_matplotlib.our_style():
+        figure = Figure()
+        (axes,) = with_matplotlib.compose(figure, [chart], (8.5 / 2.54, None))
+        figure.draw_without_rendering()
+        boxes = [text.get_window_extent() for text in axes.texts]
+    assert len(boxes) > 1 and not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    for curve in (series for series in chart.series if series.kind != "text"):
+        points = axes.transData.transform(np.c_[curve.x, curve.y])
+        in_frame = points[[axes.bbox.contains(*point) for point in points]]
+        assert not any(box.count_contains(in_frame) for box in boxes)
+
+
+def test_a_functionals_error_is_no_more_certain_than_the_references_energy():
+    selection = replace(Selection().changed(molecule="LiH"), only=(10.0,))
+    exact = catalog.build("dissociation-error", selection).series[0]
+    assert exact.spread == xcviz.molecule("LiH", 10.0).E_xc_uncertainty.item()
 
 
 def test_panels_go_on_the_callers_axes_with_letters_and_their_own_settings():

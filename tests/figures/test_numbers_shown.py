@@ -159,6 +159,7 @@ EXPECTED = {
 }
 APART = ("gaps", "surface-map", "bond-map", "running-error", "ranking", "ranking-map", "linearity")
 APART += tuple(name for name in FIGURES if name.startswith(("molecule-", "adiabatic-")))
+APART += ("chemistry", "chemistry-error-parts", "error-parts", "report-error-parts")
 # Another value of each setting. Those left out are applied to every picture once it is made.
 OTHERS = {
     **{"atom": "Be", "electrons": 1.5, "method": FIT, "basis": "standard", "lam": 1e-3},

@@ -16,6 +16,8 @@ _MEANINGS = {
     "potential_shape": "mean distance from the reference potential, once a constant is taken out",
     "half_electron_error": "how far the energy at N − 1/2 lies from the line between N and N − 1",
     "atomization_error": "error of the energy that it takes to part all the atoms",
+    "ionization_error": "error of the energy that it takes to remove an electron",
+    "dipole_error": "error of the dipole moment, where symmetry allows one",
     "generalised": "ions that needed the generalised Kohn–Sham equations",
     "medvedev_rho": "Medvedev's score of the density, the largest of any ion",
     "medvedev_gradient": "Medvedev's score of its gradient, the largest of any ion",

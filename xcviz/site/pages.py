@@ -5,10 +5,12 @@ import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from string import Template
+from typing import Any
 
 from markdown_it import MarkdownIt
 
 from xcviz.base.version import VERSION
+from xcviz.drawing import with_svg
 from xcviz.drawing.text import to_html
 from xcviz.drawing.with_html import table_markup
 from xcviz.figures import catalog
@@ -20,7 +22,8 @@ from xcviz.site.reels import ATOMS, Reel, slug
 from xcviz.storage.netcdf import FORMAT_VERSION
 
 ASSETS = Path(__file__).parent / "assets"
-_LINKS = {"index": "Atlas", "lesson-1": "Lesson", "ranking": "Ranking", "data": "Data and citing"}
+_LINKS = {"index": "Atlas", "lesson-1": "Lesson", "ranking": "Ranking"}
+_LINKS |= {"chemistry": "Chemistry", "data": "Data and citing"}
 _FIRST = "Be"
 
 
@@ -89,6 +92,18 @@ def _ranking() -> str:
     )
 
 
+def _chemistry() -> str:
+    """Return the ranking on molecules, and the two parts of the error there and in atoms."""
+    names = ("chemistry", "chemistry-error-parts", "error-parts")
+    pictures: list[Any] = [catalog.build(name, Selection()) for name in names]
+    table, *charts = pictures
+    return (
+        f"<h1>{to_html(table.title)}</h1><p>{to_html(table.caption)}</p>"
+        f'<div class="wide" tabindex="0">{table_markup(table)}</div>'
+        f'<div id="stage" class="tall">{"".join(map(with_svg.render, charts))}</div>'
+    )
+
+
 def _data(sizes: Mapping[str, int]) -> str:
     links = "".join(
         f'<li><a href="data/{slug(name)}.zip" download>{pretty(name)}</a> {size / 1e6:.1f} MB</li>'
@@ -105,6 +120,7 @@ def pages(
     bodies = {
         "index": ("Atlas", _atlas(reels)),
         "ranking": ("Ranking", _ranking()),
+        "chemistry": ("Chemistry", _chemistry()),
         "data": ("Data", _data(sizes)),
         **_lessons(lesson),
     }

@@ -1,18 +1,21 @@
 """The Functionals view: LibXC's functionals and the user's own, ranked by their errors."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import shared
-from xcviz.drawing.chart import Axis, Chart, Column, Series, Table
-from xcviz.drawing.text import Label, typeset
-from xcviz.figures import common
-from xcviz.figures.declaration import ANY, BY_SPIN, Figure, Row, View
-from xcviz.figures.meanings import meaning_of
+from xcviz.drawing.chart import Axis, Chart, Column, Omission, Table
+from xcviz.drawing.text import Label, hartree, typeset
+from xcviz.figures import scores
+from xcviz.figures.common import pretty
+from xcviz.figures.declaration import ANY, BY_SPIN, FUNCTIONALS, Figure, Row, View
+from xcviz.figures.scores import error_axis, mean_size
 from xcviz.figures.selection import Selection
 from xcviz.figures.tables import number_column
 from xcviz.functionals.catalogue import WELL_KNOWN
@@ -30,43 +33,17 @@ from xcviz.scoring.benchmark import (
 )
 from xcviz.scoring.scores import ERRORS, MEDVEDEV_MEDIANS
 
-_COLOURS = (common.OCHRE, "#1B7FC4", "#009E73", common.VERMILION)
-_RUNG_COLOURS = dict(zip(RUNG_NAMES, _COLOURS, strict=True))
 WHICH_DENSITY = (
     "Errors of the potential and of exchange and correlation energies are on the exact density, "
     "as are those of stretched bonds. The others are self-consistent."
 )
-_FEW_DECADES = 100  # over a smaller ratio than this, powers of ten are too few to read by
-_MOST_NAMES = 40  # in a fuller map, only the chosen ones are named
-_OF_MOLECULES = ("E_xc_error", "potential_shape", "rho_error", "atomization_error")
+_OF_MOLECULES = ("E_xc_error", "potential_shape", "rho_error")
 _PRINTED = ("overall_place", "E_xc_error", "rho_error", "potential_shape", "half_electron_error")
-_SYMBOLS: dict[str, Label] = {
-    "E_xc_error": typeset(r"$E_\mathrm{xc}$"),
-    "E_x_error": typeset(r"$E_\mathrm{x}$"),
-    "E_c_error": typeset(r"$E_\mathrm{c}$"),
-    "total_energy_error": "total energy",
-    "density_driven_error": "density-driven",
-    "rho_error": typeset(r"$\rho$"),
-    "potential_shift": "potential's shift",
-    "potential_shape": "potential's shape",
-    "homo_error": "highest level",
-    "half_electron_error": "half an electron",
-    "fractional_spin_error": "equal spins",
-    "stretched_h2_error": "stretched H2",
-    "stretched_h2_cation_error": "stretched H2+",
-    "molecule_E_xc_error": "molecules' " + typeset(r"$E_\mathrm{xc}$"),
-    "molecule_potential_shape": "molecules' potential",
-    "molecule_rho_error": "molecules' " + typeset(r"$\rho$"),
-    "molecule_atomization_error": "atomization",
-    "medvedev_rho": typeset(r"score of $\rho$"),
-    "medvedev_gradient": typeset(r"score of $\nabla\rho$"),
-    "medvedev_laplacian": typeset(r"score of $\nabla^2\rho$"),
-}
-
-
-def error_axis(name: str) -> Axis:
-    is_energy = "rho_error" not in name and name not in MEDVEDEV_MEDIANS
-    return Axis(name, _SYMBOLS[name], energy=int(is_energy))
+PARTS = ("E_xc_error", "density_driven_error")
+_CHEMISTRY = (
+    *("atomization_error", "ionization_error", "dipole_error"),
+    *("half_electron_error", "total_energy_error"),
+)
 
 
 def _means(errors: xr.Dataset) -> dict[str, Array]:
@@ -74,7 +51,7 @@ def _means(errors: xr.Dataset) -> dict[str, Array]:
 
     A mean over fewer ions than the others' would flatter, so one missing figure leaves none.
     """
-    sizes = {name: np.abs(errors[name].values) for name in ERRORS}
+    sizes = {name: np.abs(errors[name].values) for name in ERRORS if errors.ion.size}
     return {
         name: size.max(axis=1) if name in MEDVEDEV_MEDIANS else size.mean(axis=1)
         for name, size in sizes.items()
@@ -94,27 +71,37 @@ def places_note(errors: xr.Dataset) -> str:
     )
 
 
-def ranking_table(errors: xr.Dataset, rank_by: str = "E_xc_error") -> Table:
-    ranked = errors.isel(functional=np.argsort(_means(errors)[rank_by], kind="stable"))
-    names = ranked.functional.values
-    columns = [
-        Column(Axis("functional", "Functional"), names.tolist()),
-        Column(Axis("rung", "Rung"), [RUNG_NAMES[rung] for rung in ranked.rung.values]),
+def _names(errors: xr.Dataset) -> list[Column]:
+    return [
+        Column(Axis("functional", "Functional"), errors.functional.values.tolist()),
+        Column(Axis("rung", "Rung"), [RUNG_NAMES[rung] for rung in errors.rung.values]),
     ]
+
+
+def ranking_table(errors: xr.Dataset, rank_by: str = "E_xc_error") -> Table:
+    """Tabulate a benchmark's mean errors, in the order of one: on its ions, if it has any."""
+    has_ions = errors.ion.size > 0
+    if not (has_ions or f"molecule_{rank_by}" in errors):
+        raise ValueError(f"Only atoms and ions have a {rank_by} to rank by.")
+    sizes = _means(errors)[rank_by] if has_ions else scores.molecule_column(errors, rank_by).values
+    ranked = errors.isel(functional=np.argsort(sizes, kind="stable"))
+    names = ranked.functional.values
+    columns = _names(ranked)
     for name, means in _means(ranked).items():
         style = ".2f" if name in MEDVEDEV_MEDIANS else ".4f"
         columns.append(Column(error_axis(name), means.tolist(), style, shaded=True))
-    columns.append(number_column("generalised", "GKS", ranked.generalised.sum("ion").values, ".0f"))
+    generalised = ranked.generalised.sum("ion").values
+    columns += [number_column("generalised", "GKS", generalised, ".0f")] * has_ions
     columns += [
         Column(error_axis(name), ranked[name].values.tolist(), "+.4f")
         for name in BOND_ERRORS
         if name in ranked
     ]
-    for error in (error for error in _OF_MOLECULES if f"molecule_{error}" in errors):
-        name = f"molecule_{error}"
-        means = np.abs(ranked[name].values).mean(axis=1).tolist()
-        over = f"{meaning_of(error)}, in {', '.join(errors.molecule.values)}"
-        columns.append(Column(error_axis(name), means, ".4f", True, over))
+    columns += [
+        scores.molecule_column(ranked, name, "molecules' " * has_ions)
+        for name in (*_OF_MOLECULES, *_CHEMISTRY)
+        if f"molecule_{name}" in errors
+    ]
     if errors.ranked_functionals:
         here = f"place by the mean error of the energy on {errors.ranked_ions.replace(' ', ', ')}"
         overall = number_column(
@@ -122,14 +109,16 @@ def ranking_table(errors: xr.Dataset, rank_by: str = "E_xc_error") -> Table:
         )
         place = number_column("place", "Place on this set", ranked.place_by_energy.values, ".0f")
         columns[2:2] = [overall, replace(place, meaning=here)]
-    caption = f"Mean absolute errors over {', '.join(errors.ion.values)}. {places_note(errors)}"
+    caption = f"{_means_over(errors.ion if has_ions else errors.molecule)} {places_note(errors)}"
     caption += " No dispersion correction is added. " + WHICH_DENSITY
     caption += " A hybrid or meta-GGA is judged by its optimised effective potential; GKS counts "
     caption += "the ions in which that did not converge."
     if failed := names[~ranked.converged.values.all(axis=1)].tolist():
         caption += f" Not converged for every ion: {'; '.join(failed)}."
     printed = tuple(
-        name for column in columns if (name := column.axis.name) in (*_PRINTED, rank_by)
+        name
+        for column in columns
+        if (name := column.axis.name) in (*_PRINTED, rank_by) or not has_ions
     )
     table = Table("Errors of functionals", columns, caption, provenance=facts(errors))
     return replace(table, printed=printed, explains_columns=True)
@@ -206,62 +195,111 @@ def errors_of(selection: Selection) -> xr.Dataset:
 
 
 def ranking(selection: Selection) -> Table:
-    return ranking_table(ranking_file.with_shipped_errors(_errors(selection)))
+    errors = ranking_file.with_shipped_errors(_errors(selection))
+    in_chemistry = [f"molecule_{name}" for name in _CHEMISTRY]  # which is a table of its own
+    return ranking_table(errors.drop_vars(in_chemistry, errors="ignore"))
 
 
-def _ticks(errors: Array) -> tuple[tuple[float, str], ...]:
-    if np.nanmax(errors) > _FEW_DECADES * np.nanmin(errors):
-        return ()
-    places = np.outer(10.0 ** np.arange(-5, 3), (1, 1.5, 2, 3, 5, 7)).ravel()
-    return tuple((float(place), f"{place:g}") for place in places)
+def _against(
+    selection: Selection, errors: xr.Dataset, names: Sequence[str], draw: Callable[..., Chart]
+) -> Chart:
+    """Draw one mean absolute error of each functional against another, coloured by its rung."""
+    places = np.array([mean_size(errors[name]) for name in names])
+    functionals = errors.functional.values
+    rungs = {label: errors.rung.values == rung for rung, label in RUNG_NAMES.items()}
+    chosen = tuple(map(str, selection.functionals))
+    chart = draw(places, functionals, rungs, chosen)
+    drawn = functionals[(places > 0).all(axis=0)]
+    reason = "is left out, since it lacks one of these errors for some system."
+    missing = [Omission(f"{name} {reason}") for name in chosen if name not in drawn]
+    return replace(chart, notes=(*chart.notes, *missing))
 
 
 def ranking_map(selection: Selection) -> Chart:
     errors = _errors(selection)
-    means = _means(errors)
-    x = means["rho_error"]
-    y = means["E_xc_error"]
-    series = []
-    names = errors.functional.values
-    is_crowded = len(names) > _MOST_NAMES
-    for rung, colour in _RUNG_COLOURS.items():
-        label = RUNG_NAMES[rung]
-        shown = (errors.rung.values == rung) & np.isfinite(x * y)
-        if shown.any():
-            points = Series(label, x[shown], y[shown], colour, "points", texts=tuple(names[shown]))
-            series.append(replace(points, width=1.6 if is_crowded else 2.6))
-    if not series:
-        raise ValueError("No functional with both an energy and a density has been ranked yet.")
-    y_label = "error of " + _SYMBOLS["E_xc_error"]
-    chart = Chart(
-        "Error of the energy against that of the density",
-        Axis("rho_error", "error of the density, per electron", log=True, ticks=_ticks(x)),
-        replace(error_axis("E_xc_error"), symbol=y_label, log=True, ticks=_ticks(y)),
-        series,
-        "The lower left is best.",
-        notes=(
-            "The energy is evaluated on the exact density; the density is the functional's own.",
-        ),
+    x = Axis("rho_error", "error of the density, per electron")
+    y = Axis("E_xc_error", typeset(r"error of $E_\mathrm{xc}$"), energy=1)
+    chart = _against(selection, errors, (x.name, y.name), partial(scores.named_points, (x, y)))
+    note = "The energy is evaluated on the exact density; the density is the functional's own."
+    return replace(
+        chart,
+        title="Error of the energy against that of the density",
+        caption="The lower left is best.",
+        notes=(note, _means_over(errors.ion), *chart.notes),
         provenance=facts(errors),
     )
-    is_chosen = np.isin(names, list(map(str, selection.functionals)))
-    reason = "is left out, since it lacks an energy or a converged density for some ion."
-    missing = [f"{name} {reason}" for name in names[is_chosen & ~np.isfinite(x * y)]]
-    is_named = np.isfinite(x * y) & (is_chosen | (not is_crowded))
-    texts = tuple(names[is_named])
-    series.append(Series("names", x[is_named], y[is_named], kind="text", texts=texts))
-    return replace(chart, series=series, notes=(*chart.notes, *missing))
 
 
-_RANKING = Figure(
-    "ranking",
-    ranking,
-    ("functional", "other_functionals", "ranked", "rung", "ions", "search"),
+def _means_over(systems: xr.DataArray) -> str:
+    names = map(pretty if systems.name == "molecule" else str, systems.values)
+    return f"Mean absolute errors over {', '.join(names)}."
+
+
+def error_parts(selection: Selection) -> Chart:
+    errors = _errors(selection)
+    chart = _against(selection, errors, PARTS, scores.error_parts)
+    notes = (*chart.notes, _means_over(errors.ion))
+    title = "The two parts of the energy's error, in atoms"
+    return replace(chart, title=title, notes=notes, provenance=facts(errors))
+
+
+def _on_molecules(selection: Selection) -> xr.Dataset:
+    """Return the shipped errors on molecules. Any other functional would take too long."""
+    if (table := ranking_file.shipped_on_molecules()) is None:
+        raise ValueError("The shipped errors on molecules are missing or outdated.")
+    errors = _listed(table, selection).drop_attrs(deep=False)
+    kept = {name: table.attrs[name] for name in ("xcviz_version", "libxc", "molecule_version")}
+    return errors.assign_attrs(kept, molecules=" ".join(table.molecule.values))
+
+
+def chemistry(selection: Selection) -> Table:
+    """Rank the well-known functionals by their atomization energies."""
+    errors = _on_molecules(selection)
+    atomization = scores.molecule_column(errors, "atomization_error").values
+    errors = errors.isel(functional=np.argsort(atomization))
+    names = (*_CHEMISTRY, *PARTS)
+    columns = [*_names(errors), *(scores.molecule_column(errors, name) for name in names)]
+    bars = {
+        name: float(errors[f"molecule_{name}_energy_reference_uncertainty"].mean())
+        for name in ("atomization", "ionization")
+    }
+    caption: Label = _means_over(errors.molecule)
+    caption += " A column leaves out a molecule on which a listed functional fails."
+    caption += " A difference means little within our references' error bars, "
+    caption += "which average " + hartree(bars["atomization"], ".1g") + " for atomization and "
+    caption += hartree(bars["ionization"], ".1g") + typeset(" for $I$.")
+    missing = [
+        Omission(f"{name} is not shipped here; xcviz.benchmark scores it with molecules=True.")
+        for name in selection.functionals
+        if str(name) not in errors.functional
+    ]
+    table = Table("Errors of functionals in molecules", columns, caption, explains_columns=True)
+    printed = tuple(column.axis.name for column in columns[2:-2])
+    return replace(table, printed=printed, notes=(*missing,), provenance=errors.attrs)
+
+
+def chemistry_parts(selection: Selection) -> Chart:
+    errors = scores.on_common_molecules(_on_molecules(selection), *PARTS)
+    names = [f"molecule_{name}" for name in PARTS]
+    chart = _against(selection, errors, names, scores.error_parts)
+    notes = (*chart.notes, _means_over(errors.molecule))
+    title = "The two parts of the energy's error, in molecules"
+    return replace(chart, title=title, notes=notes, provenance=errors.attrs)
+
+
+_LISTING = (*FUNCTIONALS, "ranked", "rung", "search")
+_CHEMISTRY_TABLE = Figure(
+    "chemistry",
+    chemistry,
+    _LISTING,
     "table",
     ANY,
-    spans="functionals",
+    link="functional",
     fixed=BY_SPIN,
     is_self_consistent=True,
+)
+_RANKING = _CHEMISTRY_TABLE.called(
+    "ranking", make=ranking, depends=(*_LISTING, "ions"), spans="functionals"
 )
 
 VIEW = View(
@@ -270,11 +308,16 @@ VIEW = View(
     "Each functional against the exact energies, densities and potentials; a stronger shade is a "
     "larger error. Each has two places, by the error of its energy: one on all spherical atoms and "
     "cations, and one on the set chosen below. They can differ widely, since the first includes "
-    "Na to Ar, whose errors are the largest. Scroll the table sideways for the stretched bonds and "
-    "the molecules.",
+    "Na to Ar, whose errors are the largest. The second table ranks them on molecules.",
     [
         Row(_RANKING),
         Row(_RANKING.called("ranking-map", make=ranking_map, kind="chart"), height=560),
+        Row(_CHEMISTRY_TABLE),
+        Row(
+            _RANKING.called("error-parts", make=error_parts, kind="chart"),
+            _CHEMISTRY_TABLE.called("chemistry-error-parts", make=chemistry_parts, kind="chart"),
+            height=620,
+        ),
     ],
     method="Functionals",
 )

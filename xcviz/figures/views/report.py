@@ -1,9 +1,14 @@
 """The Report view: what one functional is made of, and where it errs."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from xcviz.drawing.chart import Axis, Column, Table
+from xcviz.base.elements import species_name
+from xcviz.drawing.chart import Axis, Chart, Column, Table
+from xcviz.figures.common import pretty
 from xcviz.figures.declaration import ANY, BY_SPIN, Figure, Row, View
+from xcviz.figures.scores import error_axis, error_parts
 from xcviz.figures.selection import Selection
 from xcviz.figures.views import fields, ranking
 from xcviz.functionals.ingredients import RUNG_NAMES
@@ -12,7 +17,7 @@ from xcviz.functionals.libxc import LibxcTerm
 from xcviz.scoring.benchmark import BOND_ERRORS
 
 _BY_SYSTEM = (
-    *("E_xc_error", "E_x_error", "E_c_error", "rho_error"),
+    *("E_xc_error", "E_x_error", "E_c_error", "density_driven_error", "rho_error"),
     *("potential_shift", "potential_shape", "homo_error", "half_electron_error"),
 )
 
@@ -55,7 +60,7 @@ def errors(selection: Selection) -> Table:
             row[ions + len(BOND_ERRORS) :] = scores[f"molecule_{name}"][0]
     columns = [Column(Axis("system", "System"), list(map(str, names)))]
     columns += [
-        Column(ranking.error_axis(name), row.tolist(), "+.4f")
+        Column(error_axis(name), row.tolist(), "+.4f")
         for name, row in zip(_BY_SYSTEM, table, strict=True)
     ]
     place = scores.overall_place.item()
@@ -74,6 +79,25 @@ def errors(selection: Selection) -> Table:
     )
 
 
+def parts_by_system(selection: Selection) -> Chart:
+    """Draw the two parts of the energy's error for each atom and each molecule."""
+    scores = ranking.errors_of(selection)
+    atoms = list(map(species_name, scores.Z.values, scores.electrons.values))
+    names = np.array([*atoms, *map(pretty, np.ravel(scores.get("molecule", [])))])
+    sizes = [np.append(scores[name], scores.get(f"molecule_{name}", [])) for name in ranking.PARTS]
+    is_atom = np.arange(len(names)) < len(atoms)
+    chart = error_parts(np.abs(sizes), names, {"atoms": is_atom, "molecules": ~is_atom})
+    title = f"Sizes of the two parts of the energy's error, for {selection.functional}"
+    return replace(chart, title=title, provenance=ranking.facts(scores))
+
+
+_ERRORS = Figure(
+    "report-errors", errors, ("functional", "ions"), "table", ANY, slow=True, fixed=BY_SPIN
+)
+_PARTS = _ERRORS.called(
+    "report-error-parts", make=parts_by_system, kind="chart", is_self_consistent=True
+)
+
 VIEW = View(
     "report",
     "Report on one",
@@ -86,17 +110,8 @@ VIEW = View(
             fields.DIFFERENCE.called("report-difference"),
             height=340,
         ),
-        Row(
-            Figure(
-                "report-errors",
-                errors,
-                ("functional", "ions"),
-                "table",
-                ANY,
-                slow=True,
-                fixed=BY_SPIN,
-            )
-        ),
+        Row(_ERRORS),
+        Row(_PARTS, height=520),
     ],
     method="Functionals",
 )

@@ -10,14 +10,12 @@ import xcviz
 pytestmark = pytest.mark.filterwarnings("ignore::xcviz.FunctionalWarning")
 
 
-def test_a_saved_molecule_is_scored_as_the_shipped_one_but_not_ranked():
-    errors = xcviz.benchmark("LDA", "H", molecules=["LiH", xcviz.molecule("LiH")])
-    assert errors.molecule.values.tolist() == ["LiH", "LiH'"]
+def test_a_saved_molecule_is_scored_as_the_shipped_one():
+    errors = xcviz.benchmark("LDA", ["LiH", xcviz.molecule("LiH")])
+    assert errors.molecule.values.tolist() == ["LiH", "LiH'"] and not errors.ion.size
     for name in ("E_xc_error", "potential_shape", "rho_error"):
         shipped, saved = errors[f"molecule_{name}"].values[0]
         assert saved == pytest.approx(shipped, rel=1e-6)
-    alone = xcviz.benchmark("LDA", "H", molecules=xcviz.molecule("LiH"))
-    assert alone.molecule_place_by_energy.isnull().all()
 
 
 def test_a_users_calculation_is_scored_and_sampled():
@@ -33,7 +31,7 @@ def test_a_users_calculation_is_scored_and_sampled():
     theirs = dft.RKS(calculation.mol, xc="LDA_X,").get_veff(dm=calculation.make_rdm1()).exc
     assert energy == pytest.approx(theirs, abs=0.02)  # the atoms correct our density
     assert samples.compound_formula.item() == "H2" and samples.compound_bond_length.isnull().all()
-    assert 0 < errors.molecule_rho_error < 0.2
+    assert 0 < errors.molecule_rho_error < 0.2 and errors.molecule_place_by_energy.isnull()
 
 
 def test_exact_exchange_makes_no_error_in_a_bond_with_one_electron():
@@ -56,3 +54,9 @@ def test_an_atoms_gradient_is_a_magnitude():
     for suffix in ("", "_by_spin"):
         gradient, rho = (samples[name + suffix][samples.r < 5] for name in ("rho_gradient", "rho"))
         np.testing.assert_allclose(gradient, 2 * rho, rtol=1e-4)
+
+
+def test_a_molecule_whose_figures_are_missing_is_announced():
+    with pytest.warns(xcviz.ConvergenceWarning, match="SCAN-L are missing; see `molecule_problem`"):
+        errors = xcviz.benchmark("SCAN-L", "LiH").squeeze()
+    assert "Laplacian" in errors.molecule_problem.item() and errors.molecule_E_xc_error.notnull()

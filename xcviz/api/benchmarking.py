@@ -1,5 +1,6 @@
 """The errors of functionals on atoms, bonds and molecules."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import xarray as xr
 
 from xcviz.api.common import FunctionalName, delivered
 from xcviz.base.arguments import public
+from xcviz.base.errors import ConvergenceWarning
 from xcviz.base.runner import Runner
 from xcviz.core.system import System
 from xcviz.functionals.catalogue import WELL_KNOWN, all_functionals
@@ -29,6 +31,13 @@ def _systems(source: Any) -> Sequence[System]:
     return [AtomSystem(system.charge, system.basis, int(count))]
 
 
+def _warn_of_gaps(errors: xr.Dataset) -> None:
+    has_gaps = (errors.molecule_problem != "").any("molecule").values
+    if failed := ", ".join(errors.functional.values[has_gaps]):
+        message = f"Some figures of {failed} are missing; see `molecule_problem`."
+        warnings.warn(message, ConvergenceWarning, stacklevel=4)
+
+
 @public
 def benchmark(
     functionals: FunctionalName | Sequence[FunctionalName] | None = None,
@@ -46,6 +55,7 @@ def benchmark(
             twenty well-known ones.
         ions: Such as "Be" or "B+", or the sets "atoms", "medvedev" and "spherical". The last is
             the default: the atoms and singly charged cations whose ground term is spherical.
+            To score molecules alone, name them here.
         workers: How many local processes a long run may start; None for one a core. A script
             that asks for more than one needs `if __name__ == "__main__":`.
         scheduler: The address of a Dask cluster to use instead.
@@ -68,17 +78,16 @@ def benchmark(
     if isinstance(functionals, str) and functionals == "all":
         functionals = all_functionals()
     chosen = list(dict.fromkeys(map(find_functional, split_names(functionals))))
-    sources = [] if ions is None else listed(ions, "ions")
-    if not chosen or not (sources or ions is None):
+    sources = listed("spherical" if ions is None else ions, "ions")
+    if not chosen or not sources:
         raise ValueError("A benchmark needs at least one functional and one ion.")
     sources += listed(SHIPPED["molecule"] if molecules is True else molecules or (), "molecules")
     systems = list(dict.fromkeys(system for source in sources for system in _systems(source)))
     atoms = [system for system in systems if isinstance(system, AtomSystem)]
     others = [system for system in systems if system not in atoms]
     with Runner(workers, scheduler) as runner:
-        result = benchmarking.benchmark(
-            chosen, atoms or ion_systems(ION_SETS["spherical"]()), runner
-        )
+        result = benchmarking.benchmark(chosen, atoms, runner)
         if others:
             result = benchmarking.with_molecule_errors(result, chosen, others, runner)
+            _warn_of_gaps(result)
     return delivered(benchmarking.with_bond_errors(result, chosen) if bonds else result)

@@ -60,10 +60,12 @@ def benchmark(
     variables["Z"] = ("ion", [ion.charge for ion in ions])
     variables["references"] = ("ion", [ion.references.fingerprint for ion in ions])
     variables["electrons"] = ("ion", [int(ion.electrons) for ion in ions])
-    variables["spherical"] = ("ion", [ion.electrons in SPHERICAL_COUNTS for ion in ions])
+    is_spherical = np.isin([ion.electrons for ion in ions], SPHERICAL_COUNTS)
+    variables["spherical"] = ("ion", is_spherical)
+    names = [plain_name(ion.charge, int(ion.electrons)) for ion in ions]
     coords = {
         "functional": _distinct([functional.name for functional in functionals]),
-        "ion": _distinct([plain_name(ion.charge, int(ion.electrons)) for ion in ions]),
+        "ion": np.array(_distinct(names), dtype=str),
     }
     facts: dict[str, Any] = {
         "method": FINITE_ELEMENT,

@@ -158,19 +158,15 @@ def score_table(
             cache.store(job.key, result)
 
     portable = [job for job in dict.fromkeys(jobs) if job.key and job not in results]
-    few = _FEW_IONS if systems[0].kind == "atom" else len(functionals)
+    few = _FEW_IONS if all(system.kind == "atom" for system in systems) else len(functionals)
     if runner and (runner.client or (runner.workers > 1 and len(portable) > few)):
         runner.run(methodcaller("run"), portable, save, "score")
     remaining = [job for job in dict.fromkeys(jobs) if job not in results]
     for job in tqdm(remaining, unit="score", delay=3, leave=False, disable=quiet):
         save(job, job.run())
-    columns = dict(
-        zip(
-            figures_of(systems[0]),
-            np.transpose([results[job].figures.values for job in jobs]),
-            strict=True,
-        )
-    )
-    columns["problem"] = np.array([results[job].problem for job in jobs])
+    names = figures_of(systems[0]) if systems else ERRORS
+    figures = np.reshape([results[job].figures.values for job in jobs], (-1, len(names)))
+    columns = dict(zip(names, figures.T, strict=True))
+    columns["problem"] = np.array([results[job].problem for job in jobs], dtype=str)
     columns["generalised"] = np.array([results[job].generalised for job in jobs], dtype=bool)
-    return {name: column.reshape(len(systems), -1).T for name, column in columns.items()}
+    return {name: column.reshape(-1, len(functionals)).T for name, column in columns.items()}

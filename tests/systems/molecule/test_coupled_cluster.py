@@ -73,7 +73,7 @@ def test_the_energies_and_each_spins_densities_are_pyscfs(kind, charge, frozen, 
     else:
         one, two, removals = one[None] / 2, two[None] / 2, [theirs.ipccsd(nroots=1)[0]]
     assert ours.cluster.energy == pytest.approx(theirs.e_tot, abs=1e-7)
-    np.testing.assert_allclose(lowest_removal(ours.cluster).energies, removals, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(lowest_removal(ours.cluster), removals, rtol=0, atol=1e-5)
     matrices, pairs = map(device.fetch, ours.densities())
     np.testing.assert_allclose(matrices, one, rtol=0, atol=1e-6)
     expected = np.einsum("Prs,xpqrs->xPpq", device.fetch(repulsion.factors), two)
@@ -89,9 +89,8 @@ def test_one_electron_has_no_correlation(atoms, basis):
     matrices, pairs = ours.densities()
     np.testing.assert_allclose(matrices, mean_field.make_rdm1(), atol=1e-7)
     np.testing.assert_allclose(pairs, 0, atol=1e-7)
-    energies, emptied = lowest_removal(ours.cluster)
+    energies = lowest_removal(ours.cluster)
     np.testing.assert_allclose(energies, [repulsion.mol.energy_nuc() - mean_field.e_tot, np.nan])
-    assert list(emptied) == [0, -1]
 
 
 def test_a_spin_with_one_electron_has_pyscfs_densities_and_removal():
@@ -100,7 +99,7 @@ def test_a_spin_with_one_electron_has_pyscfs_densities_and_removal():
     ours = coupled_cluster(Determinant(repulsion, mean_field))
     theirs = cc.CCSD(mean_field).run(**TIGHT)
     np.testing.assert_allclose(ours.matrices(), theirs.make_rdm1(ao_repr=True), atol=1e-6)
-    removals = lowest_removal(ours.cluster).energies
+    removals = lowest_removal(ours.cluster)
     np.testing.assert_allclose(removals, lowest_removals(theirs), atol=1e-6)
 
 
@@ -108,9 +107,9 @@ def test_a_triplet_pair_loses_an_electron_for_the_exact_energy():
     repulsion = Repulsion(mole("H 0 0 0; H 0 0 2", "cc-pvdz", spin=2), CPU)
     cluster = coupled_cluster(Determinant(repulsion, fitted(scf.ROHF, repulsion))).cluster
     cation = scf.ROHF(mole("H 0 0 0; H 0 0 2", "cc-pvdz", charge=1, spin=1)).kernel()
-    energies, emptied = lowest_removal(cluster)
-    np.testing.assert_allclose(energies, [cation - cluster.energy, np.nan], atol=1e-6)
-    assert list(emptied) == [1, -1]
+    np.testing.assert_allclose(
+        lowest_removal(cluster), [cation - cluster.energy, np.nan], atol=1e-6
+    )
 
 
 def test_nitrogen_loses_its_sigma_electron_though_pi_is_the_highest_level():
@@ -118,7 +117,9 @@ def test_nitrogen_loses_its_sigma_electron_though_pi_is_the_highest_level():
     mean_field = fitted(scf.RHF, repulsion)
     assert mean_field.mo_energy[5] == pytest.approx(mean_field.mo_energy[6])
     cluster = coupled_cluster(Determinant(repulsion, mean_field)).cluster
-    assert list(lowest_removal(cluster).emptied) == [4]
+    energies, states = cc.CCSD(mean_field).run().ipccsd(nroots=3)
+    assert np.argmax(abs(states[0])) == 4
+    assert lowest_removal(cluster) == pytest.approx([energies[0]], abs=1e-5)
 
 
 @pytest.mark.parametrize(("partner", "charge"), [("H 0 0 10", 0), ("Li 0 0 5.05", 4)])

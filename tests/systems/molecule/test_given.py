@@ -175,6 +175,7 @@ def moved_afterwards():
         (lambda: second_singlet(mcscf.CASCI), {}, "excited state"),
         (lambda: second_singlet(mcscf.CASSCF), {}, "excited state"),
         (lambda: fci.FCI(rhf(H2, symmetry="D2h")).run(wfnsym="B1u"), {}, "ground state"),
+        (lambda: fci.FCI(rhf(H2)).run(), {"multiplicity": 2}, "cannot have"),
         (lambda: mcscf.CASSCF(rhf(LIH), 2, 2).state_average_().run(), {}, "several states"),
         (lambda: cc.CCSD(dft.RKS(mole(LIH)).run().to_hf()).run(), {}, "Kohn-Sham"),
         (lambda: dft.RKS(mole(H2), xc="PBE0").run().to_hf(), {}, "invert_density"),

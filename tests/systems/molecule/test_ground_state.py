@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from pyscf import cc, fci, gto, scf
+from pyscf import cc, fci, gto, mcscf, scf
 
+import xcviz
 from xcviz.base.arrays import CPU
-from xcviz.systems.molecule import recipe
+from xcviz.systems.molecule import lowest, recipe
 from xcviz.systems.molecule.calculation import coupled_cluster, determinant_of, run
 from xcviz.systems.molecule.fitting import Repulsion
 from xcviz.systems.molecule.ground_state import ground_state
@@ -53,6 +54,47 @@ def test_the_lowest_state_is_that_of_full_ci(atoms, charge, method):
     assert state.energy == pytest.approx(energy, abs=2e-3)
     counts = np.einsum("spq,pq->s", state.wavefunction.matrices, mol.intor("int1e_ovlp"))
     assert counts[0] - counts[-1] == pytest.approx(multiplicity - 1, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "charge", "basis"),
+    [
+        ("Li 0 0 0; H 0 0 3.7", 2, "6-31g"),  # another determinant leads to the same state
+        ("Li 0 0 0; H 0 0 4.23", 2, "cc-pvdz"),  # plain iteration does not converge on it
+        ("Li 0 0 0; H 0 0 1.595", 0, "cc-pvdz"),
+        ("Be 0 0 0; H 0 0 1.343", 1, "cc-pvdz"),  # PySCF's own start ends on an upper root
+    ],
+)
+def test_a_triplet_pair_gets_the_determinant_of_its_lowest_state(atoms, charge, basis):
+    """Two electrons of like spin have next to no correlation."""
+    mol = mole(atoms, charge, basis, 2)
+    state = lowest_state(mol, 3)
+    pair = mcscf.CASCI(scf.ROHF(mol).run(), mol.nao - mol.nelec[1], 2)
+    pair.fcisolver.nroots = 3
+    assert state.mean_field.e_tot == pytest.approx(pair.run().e_tot[0], abs=3e-3)
+
+
+@pytest.mark.parametrize(
+    "atoms", ["N 0 0 0; H 0 0 2.43", "B 0 0 0; H 0 0 3.17", "O 0 0 0; H 0 0 2"]
+)
+def test_a_stretched_bond_gets_its_lowest_state_though_that_determinant_lies_high(atoms):
+    mol = mole(atoms)
+    energy, multiplicity = full_ci(mol)
+    state = lowest_state(mol)
+    assert state.multiplicity == multiplicity and state.energy == pytest.approx(energy, abs=3e-3)
+
+
+def test_two_broken_bonds_are_refused_to_ccsd():
+    mol = mole("H 0 0 0; H 0 0 2.5; H 0 2.9 0; H 0 2.9 2.5")
+    for source in (mol, cc.CCSD(scf.RHF(mol).run()).run()):
+        with pytest.raises(RuntimeError, match="H4 with 2 broken bonds. Try CASSCF"):
+            xcviz.molecule(source)
+
+
+def test_no_state_is_searched_for_twice(monkeypatch):
+    energy = lowest_state(mole(HF, 1)).energy
+    monkeypatch.setattr(lowest, "held_hartree_fock", None)
+    assert lowest_state(mole(HF, 1)).energy == energy
 
 
 def test_the_nitrogen_cation_is_sigma_though_hartree_fock_prefers_pi():

@@ -121,7 +121,7 @@ class Solution(NamedTuple):
             mean_field,
             Wavefunction(determinant.repulsion, determinant.device.fetch(matrix), pairs),
             lagrangian.cluster.energy - mean_field.e_tot,
-            lowest_removal(lagrangian.cluster).energies,
+            lowest_removal(lagrangian.cluster),
         )
 
     @property
@@ -161,6 +161,11 @@ def for_ion(repulsion: Repulsion, charge: int, unpaired: int | None = None) -> R
     return ion
 
 
+def spin_square(unpaired: int) -> float:
+    """Return S (S + 1) for so many unpaired electrons."""
+    return unpaired * (unpaired + 2) / 4
+
+
 def shell_counts(mol: Any) -> tuple[int, int]:
     """Return the numbers of core orbitals and of valence orbitals."""
     charges = mol.atom_charges()
@@ -193,7 +198,7 @@ def atomic_shells(mol: Any, is_core: bool = False) -> Any:
 def active_space(mean_field: Any, method: str) -> Any:
     """Return full CI, or CASSCF in the valence shells."""
     mol = mean_field.mol
-    spin = mol.spin * (mol.spin + 2) / 4
+    spin = spin_square(mol.spin)
     if method == "FCI":
         return mcscf.CASCI(mean_field, mean_field.mo_coeff.shape[1], mol.nelec).fix_spin_(ss=spin)
     core, valence = shell_counts(mol)
@@ -212,9 +217,10 @@ def active_space(mean_field: Any, method: str) -> Any:
     )
 
 
-def active_space_memory(orbitals: int, pairs: int) -> float:
-    """Return the bytes that the lowest states of an active space need."""
-    return 8.0 * (30 * comb(orbitals, pairs) ** 2 + 6 * orbitals**4)
+def active_space_memory(orbitals: int, electrons: int) -> float:
+    """Return the bytes that the lowest states of an active space need, of any spin."""
+    determinants = comb(orbitals, electrons // 2) * comb(orbitals, (electrons + 1) // 2)
+    return 8.0 * (30 * determinants + 6 * orbitals**4)
 
 
 def memory_needed(repulsion: Repulsion, method: str) -> float:
@@ -227,8 +233,8 @@ def memory_needed(repulsion: Repulsion, method: str) -> float:
         "CCSD": working_memory(
             filled, mol.nao - filled, repulsion.fitting.nao, 2 if mol.spin else 1
         ),
-        "CASSCF": active_space_memory(valence, max(mol.nelectron // 2 - core, 1)),
-        "FCI": active_space_memory(mol.nao, filled),
+        "CASSCF": active_space_memory(valence, max(mol.nelectron - 2 * core, 2)),
+        "FCI": active_space_memory(mol.nao, mol.nelectron),
     }[method]
 
 

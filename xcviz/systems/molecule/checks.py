@@ -8,14 +8,15 @@ from pyscf.data import elements
 
 from xcviz.base.arrays import CPU
 from xcviz.base.elements import symbol
-from xcviz.systems.molecule.calculation import HEAVIEST, memory_needed
+from xcviz.systems.molecule.calculation import HEAVIEST, Solution, memory_needed, spin_square
 from xcviz.systems.molecule.fitting import Repulsion
 from xcviz.systems.molecule.grid import MolecularGrid
-from xcviz.systems.molecule.lowest import DEGENERATE
+from xcviz.systems.molecule.lowest import DEGENERATE, ROOTS
 from xcviz.systems.molecule.sizes import check_memory, check_size
+from xcviz.systems.molecule.stored import formula
 
 _NEAREST = 0.2  # bohr, between two nuclei
-_ROOTS = 3  # so that the search starts in more than one symmetry
+_BROKEN = 0.5  # electrons in an antibonding orbital; CCSD gives N2 0.8 where it should have 0.5
 
 
 def check_molecule(repulsion: Repulsion, method: str = "HF") -> None:
@@ -53,12 +54,12 @@ def check_lowest_root(calculation: Any, is_spin_stated: bool = False) -> None:
     up, down = calculation.nelecas
     solver = fci.direct_spin1.FCI().set(conv_tol=DEGENERATE / 100, verbose=0)
     if is_spin_stated:
-        solver = fci.addons.fix_spin(solver, ss=(up - down) * (up - down + 2) / 4)
+        solver = fci.addons.fix_spin(solver, ss=spin_square(up - down))
     else:  # every spin has a component with the least projection
         up, down = (up + down + 1) // 2, (up + down) // 2
     space = (calculation.ncas, (up, down))
     energies, states = solver.kernel(
-        one_body, calculation.get_h2eff(), *space, nroots=_ROOTS, ecore=core_energy
+        one_body, calculation.get_h2eff(), *space, nroots=ROOTS, ecore=core_energy
     )
     gap = calculation.e_tot - np.min(energies)
     if gap > DEGENERATE:
@@ -71,6 +72,18 @@ def check_lowest_root(calculation: Any, is_spin_stated: bool = False) -> None:
         raise ValueError(
             "This state lies above Hartree-Fock's: it is excited, or its orbitals are poor. "
             "`molecule` takes ground states."
+        )
+
+
+def check_solution(solution: Solution) -> None:
+    """Refuse an unbound state, and CCSD's of two broken bonds, which need quadruples."""
+    check_bound(np.nanmin(solution.koopmans if solution.removal is None else solution.removal))
+    mol = solution.mean_field.mol
+    occupations = np.linalg.eigvals(solution.wavefunction.matrix @ mol.intor("int1e_ovlp")).real
+    broken = np.count_nonzero(occupations > _BROKEN) - mol.nelec[0]
+    if solution.method.name == "CCSD" and broken > 1:
+        raise RuntimeError(
+            f"CCSD cannot describe {formula(mol)} with {broken} broken bonds. Try CASSCF."
         )
 
 

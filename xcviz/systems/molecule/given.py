@@ -22,14 +22,16 @@ from xcviz.systems.molecule.calculation import (
     is_full_ci,
     run,
     shell_counts,
+    spin_square,
 )
-from xcviz.systems.molecule.checks import check_lowest_root, check_molecule
+from xcviz.systems.molecule.checks import check_lowest_root, check_molecule, check_solution
 from xcviz.systems.molecule.coupled_cluster import from_pyscf
 from xcviz.systems.molecule.coupled_cluster.determinant import Determinant
 from xcviz.systems.molecule.error_model import OUR_FITTING
 from xcviz.systems.molecule.fitting import Repulsion
 from xcviz.systems.molecule.given_state import ANY_DENSITY, SAME_ENERGY, TAKEN, Occupied
 from xcviz.systems.molecule.ground_state import ground_state
+from xcviz.systems.molecule.inputs import to_mole
 from xcviz.systems.molecule.mean_field import held_hartree_fock
 from xcviz.systems.molecule.sizes import check_memory
 
@@ -188,8 +190,9 @@ def _of_determinant(calculation: Any, repulsion: Repulsion, multiplicity: int | 
 def _check_optimised(calculation: Any) -> None:
     """Refuse an active space whose energy falls in a step or two of CASSCF."""
     trial = mcscf.mc1step.CASSCF(calculation._scf, calculation.ncas, calculation.nelecas)
-    unpaired = calculation.mol.spin
-    trial.fix_spin_(ss=unpaired * (unpaired + 2) / 4).run(calculation.mo_coeff, max_cycle_macro=2)
+    trial.fix_spin_(ss=spin_square(calculation.mol.spin)).run(
+        calculation.mo_coeff, max_cycle_macro=2
+    )
     if (fall := calculation.e_tot - trial.e_tot) > _OPTIMISED:
         raise ValueError(
             f"The active space's orbitals are not optimised: CASSCF lowers its energy by at least "
@@ -202,7 +205,7 @@ def _active_space(calculation: Any, repulsion: Repulsion, multiplicity: int | No
     if isinstance(calculation.ci, list | tuple):
         raise ValueError("The calculation holds several states. Give the ground state alone.")
     check_memory(
-        active_space_memory(calculation.ncas, sum(calculation.nelecas) // 2), "The active space"
+        active_space_memory(calculation.ncas, sum(calculation.nelecas)), "The active space"
     )
     state = given_state.with_highest_projection(calculation)
     up, down = state["nelecas"]
@@ -233,6 +236,7 @@ def _active_space(calculation: Any, repulsion: Repulsion, multiplicity: int | No
 
 def _full_ci(solver: Any, repulsion: Repulsion, multiplicity: int | None) -> Solution:
     """Solve again, since PySCF's solver does not keep its orbitals."""
+    to_mole(repulsion.mol, None, None, multiplicity)  # which refuses an impossible one
     up, down = given_state.electrons_of(solver, solver.nelec)
     stated = multiplicity or (abs(up - down) + 1 if up != down else None)
     again = ground_state(repulsion, "FCI", stated)
@@ -247,7 +251,7 @@ def _full_ci(solver: Any, repulsion: Repulsion, multiplicity: int | None) -> Sol
     return again
 
 
-def note(calculation: Any, copy: Solution) -> str:
+def _moved_energy(calculation: Any, copy: Solution) -> str:
     """Tell the user if the copy that we invert has another energy than the calculation."""
     if abs(calculation.e_tot - copy.energy) < SAME_ENERGY:
         return ""
@@ -276,4 +280,6 @@ def checked(calculation: Any, device: Device, multiplicity: int | None = None) -
     _check_orbitals(calculation, mol)
     _check_hamiltonian(calculation, mol)
     take = _active_space if held == "ci" else _of_determinant
-    return take(calculation, repulsion, multiplicity)
+    solution = take(calculation, repulsion, multiplicity)
+    check_solution(solution)
+    return _noted(solution, _moved_energy(calculation, solution))

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-import numpy as np
-
 from xcviz.systems.molecule.calculation import Solution, as_ion, for_ion, run
-from xcviz.systems.molecule.checks import check_bound, check_lowest_root, check_molecule
+from xcviz.systems.molecule.checks import check_lowest_root, check_molecule, check_solution
 from xcviz.systems.molecule.fitting import Repulsion
 from xcviz.systems.molecule.lowest import Ranked, lowest_state, multiplet
 
@@ -37,7 +35,7 @@ def ground_state(repulsion: Repulsion, method: str, multiplicity: int | None = N
     solution = run(repulsion, method, guide=lowest.mean_field)
     if solution.calculation is not solution.mean_field:
         check_lowest_root(solution.calculation, is_spin_stated=bool(multiplicity))
-    check_bound(np.nanmin(solution.koopmans if solution.removal is None else solution.removal))
+    check_solution(solution)
     return solution._replace(
         note=_note(lowest, repulsion.mol, method) if multiplicity else lowest.note
     )

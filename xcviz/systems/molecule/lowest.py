@@ -1,22 +1,25 @@
 """Which state of a molecule or ion is the lowest, as calculations in double zeta find it.
 
 Hartree-Fock's own order is often wrong, as in N2+. So it only names the contenders, which are the
-determinants within reach of the lowest, and a correlated method ranks them. Atomic units.
+determinants within reach of the lowest, and a correlated method ranks them. In a stretched bond the
+right one lies far higher, so a small active space may name one more. Atomic units.
 """
 
+import json
 from collections.abc import Callable
 from itertools import combinations
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyscf import cc, ci, gto, mp
+from pyscf import cc, ci, gto, mcscf, mp
 
+from xcviz.base.lazy import shared
 from xcviz.base.threads import one_blas_thread
-from xcviz.systems.molecule.calculation import active_space, as_ion, shell_counts
+from xcviz.systems.molecule.calculation import active_space, as_ion, shell_counts, spin_square
 from xcviz.systems.molecule.inputs import named_shells
 from xcviz.systems.molecule.mean_field import held_hartree_fock
-from xcviz.systems.molecule.stored import formula
+from xcviz.systems.molecule.stored import formula, shells_of
 from xcviz.systems.molecule.xyz import MULTIPLETS
 
 DEGENERATE = 1e-3  # hartree; the states of a broken bond are closer, and any of them will do
@@ -24,8 +27,14 @@ _REACH = 0.1  # hartree, by which correlation may favour one determinant; in N2+
 _CLOSE = 0.03  # hartree; a state that CCSD cannot describe is not known to lose by less
 _RELAXATION = 0.1  # hartree, which a determinant may gain from orbitals of its own
 _FRONTIER = 4  # full orbitals, and as many empty ones, between which electrons are moved
+_ACTIVE = 3  # full orbitals, and as many empty ones, of the small active space
+_ROOM = 36  # its orbitals times its electrons at least, which is as cheap
+_LEADING = 0.25  # the least weight of a determinant in its own state; a broken bond leaves it half
+ROOTS = 3  # of an active space, so that its solver starts in more than one symmetry
+_REMEMBERED = 64  # searches; a path asks for each ion's twice
 _CONTENDERS = 3  # of one multiplicity
 _SAME_STATE = 1e-6  # hartree, between the components of a degenerate state
+_SAME_ROOT = 1e-5  # hartree, between two solutions for one correlated state
 _STRETCHED = 0.2  # MP2's largest amplitude, beyond which CCSD starts with plain steps
 _PLAIN_STEPS = 30
 _SHIFT = 0.2  # hartree, of the empty levels, which keeps those steps short
@@ -67,19 +76,34 @@ def _uncorrelated(mean_field: Any) -> Ranked:
     return Ranked(mean_field, mean_field.e_tot, "Hartree-Fock")
 
 
-def _start(mean_field: Any) -> tuple[Any, int]:
-    """Return each spin's canonical orbitals, and the cores to freeze if there is a pair besides."""
-    mol = mean_field.mol
+def _frozen(mol: Any) -> int:
+    """Return the number of cores, if they are full and there is a pair of electrons besides."""
     core = shell_counts(mol)[0]
+    return core * (mol.nelectron >= 2 * core + 2 and mol.nelec[1] >= core)
+
+
+def _start(mean_field: Any) -> tuple[Any, int]:
+    """Return each spin's canonical orbitals, and how many of them to freeze."""
     spins = mean_field
-    if mol.spin:
+    if mean_field.mol.spin:
         spins = mean_field.to_uhf()
         spins.mo_energy, spins.mo_coeff = spins.canonicalize(spins.mo_coeff, spins.mo_occ)
-    return spins, core * (mol.nelectron >= 2 * core + 2 and mol.nelec[1] >= core)
+    return spins, _frozen(mean_field.mol)
 
 
 def _largest(cluster: Any, *amplitudes: Any) -> float:
     return float(np.abs(cluster.amplitudes_to_vector(*amplitudes)).max(initial=0))
+
+
+def _leading(mean_field: Any, state: Any, weight: float) -> Any:
+    """Return the determinant that leads a correlated state, in which the given one has this weight.
+
+    Configuration interaction reaches the lowest state even from an excited state's determinant.
+    """
+    if weight > _LEADING:
+        return mean_field
+    natural = mcscf.addons.make_natural_orbitals(state)[1][:, : len(mean_field.mo_occ)]
+    return held_hartree_fock(mean_field.mol, mean_field.copy().set(mo_coeff=natural))
 
 
 def by_cluster(mean_field: Any) -> Ranked:
@@ -89,8 +113,10 @@ def by_cluster(mean_field: Any) -> Ranked:
         return _uncorrelated(mean_field)
     spins, frozen = _start(mean_field)
     correlated = mol.nelectron - 2 * frozen
-    if correlated == 2:  # CISD equals CCSD then, and cannot end on an upper root
-        return Ranked(mean_field, ci.CISD(spins, frozen).run(conv_tol=1e-6).e_tot, "CCSD")
+    if correlated == 2:  # CISD equals CCSD then, and from the determinant it can only go down
+        pair = ci.CISD(spins, frozen)
+        pair.run(np.eye(1, pair.vector_size())[0], conv_tol=1e-6)
+        return Ranked(_leading(mean_field, pair, pair.ci[0] ** 2), pair.e_tot, "CCSD")
     cluster = cc.CCSD(spins, frozen).set(conv_tol=1e-5, conv_tol_normt=1e-3)
     if _largest(cluster, *cluster.init_amps()[1:]) > _STRETCHED:
         # Mixing might end on an excited root, and short plain steps lead down to the lowest.
@@ -101,7 +127,11 @@ def by_cluster(mean_field: Any) -> Ranked:
     if mol.charge > 0 and correlated > 3 and largest > _LARGEST_AMPLITUDE:
         fault = f"no one determinant leads, as CCSD's amplitude of {largest:.2f} shows"
     fault = fault and f"For the {multiplet(mol.spin + 1)} of {formula(mol)}, {fault}."
-    return Ranked(mean_field, cluster.e_tot + cluster.ccsd_t(), "CCSD(T)", fault)
+    has_room = mol.nelec[0] < len(mean_field.mo_occ)  # PySCF's triples need an empty orbital
+    energy = cluster.e_tot + (has_room and cluster.ccsd_t())
+    if not (cluster.converged or energy < mean_field.e_tot):
+        energy = -np.inf  # it has diverged, so nothing is known to lie below this state
+    return Ranked(mean_field, energy, "CCSD(T)", fault)
 
 
 def _by_active_space(mean_field: Any) -> Ranked:
@@ -123,23 +153,49 @@ def _moves(mean_field: Any, ceiling: float) -> list[Any]:
     return [guide for guide in moved[: _CONTENDERS + 1] if guide.e_tot < ceiling + _RELAXATION]
 
 
+def _leading_the_frontier(mean_field: Any) -> Any:
+    """Return the determinant that leads the lowest state of this spin in the frontier orbitals."""
+    mol = mean_field.mol
+    up, down = mol.nelec
+    core = max(down - _ACTIVE, _frozen(mol))
+    size = max(up - core + _ACTIVE, _ROOM // (mol.nelectron - 2 * core))
+    space = mcscf.CASCI(
+        mean_field, min(size, len(mean_field.mo_occ) - core), (up - core, down - core)
+    )
+    space.fix_spin_(ss=spin_square(mol.spin)).set(canonicalization=False)
+    space.fcisolver.set(nroots=ROOTS, conv_tol=DEGENERATE / 100)
+    space.ci = space.run().ci[0]
+    return _leading(mean_field, space, np.ravel(space.ci)[0] ** 2)
+
+
+def _is_new(determinant: Any, known: list[Any]) -> bool:
+    return determinant.converged and all(
+        abs(determinant.e_tot - other.e_tot) > _SAME_STATE for other in known
+    )
+
+
 def _contenders(mol: Any, ceiling: float = np.inf) -> list[Any]:
     """Return the lowest determinants of one spin. Others are sought only below the `ceiling`."""
-    lowest = held_hartree_fock(mol)
-    solved = [lowest] if lowest.converged else [held_hartree_fock(mol, lowest)]
+    solved = [held_hartree_fock(mol)]
     searched = None
     while searched is not (lowest := solved[0]):
         searched = lowest
         for guide in _moves(lowest, min(lowest.e_tot + _REACH, ceiling)):
             other = held_hartree_fock(mol, guide)
-            if other.converged and all(abs(other.e_tot - s.e_tot) > _SAME_STATE for s in solved):
+            if _is_new(other, solved):
                 solved.append(other)
         solved.sort(key=lambda determinant: (not determinant.converged, determinant.e_tot))
-    return [other for other in solved[:_CONTENDERS] if other.e_tot < solved[0].e_tot + _REACH]
+    near = [other for other in solved[:_CONTENDERS] if other.e_tot < lowest.e_tot + _REACH]
+    if lowest.e_tot < ceiling and _is_new(leader := _leading_the_frontier(lowest), near):
+        near.append(leader)
+    return sorted(near, key=attrgetter("e_tot"))
 
 
 def _winner(contenders: list[Any], judge: Judge) -> Ranked:
-    return min(map(judge, contenders), key=attrgetter("energy"))
+    """Return the lowest state, from the first contender that leads to it."""
+    states = [*map(judge, contenders)]
+    least = min(state.energy for state in states)
+    return next(state for state in states if state.energy <= least + _SAME_ROOT)
 
 
 def _lowest(mol: Any, multiplicity: int | None, judge: Judge, is_energy_needed: bool) -> Ranked:
@@ -175,6 +231,25 @@ def _lowest(mol: Any, multiplicity: int | None, judge: Judge, is_energy_needed: 
     return best._replace(note=note * bool(rivals))
 
 
+@shared(_REMEMBERED)
+def _lowest_of(description: str, *question: Any) -> Ranked:
+    best = _lowest(gto.M(**json.loads(description), unit="bohr", spin=None, verbose=0), *question)
+    best.mean_field.reset()  # which frees its integrals
+    return best
+
+
+def _remembered(mol: Any, *question: Any) -> Ranked:
+    """Return what `_lowest` does, without repeating a search."""
+    labels = [mol.atom_symbol(centre) for centre in range(mol.natm)]
+    description = {
+        "atom": list(zip(labels, mol.atom_coords().tolist(), strict=True)),
+        "basis": {label: shells_of(mol, centre) for centre, label in enumerate(labels)},
+        "cart": bool(mol.cart),
+        "charge": int(mol.charge),
+    }
+    return _lowest_of(json.dumps(description), *question)
+
+
 def _in_basis(mol: Any, name: str) -> Any:
     centres = np.flatnonzero(mol.atom_charges())
     nuclei = [(mol.atom_pure_symbol(centre), mol.atom_coord(centre)) for centre in centres]
@@ -196,7 +271,7 @@ def _gain_in_triple_zeta(state: Ranked) -> float:
 def _check_affinity(anion: Ranked) -> None:
     """Raise Unbound unless an anion lies below its parent. Triple zeta decides a close case."""
     mol = anion.mean_field.mol
-    parent = _lowest(as_ion(mol, mol.charge + 1), None, by_cluster, True)
+    parent = _remembered(as_ion(mol, mol.charge + 1), None, by_cluster, True)
     affinity = parent.energy - anion.energy
     if -_AFFINITY_DEFICIT < affinity < _LEAST_AFFINITY:
         affinity += _gain_in_triple_zeta(parent) - _gain_in_triple_zeta(anion)
@@ -219,8 +294,8 @@ def lowest_state(mol: Any, multiplicity: int | None = None, method: str = "CCSD"
     if mol.nao < small.nao and mol.charge >= 0:
         small = mol
     if method in ("CASSCF", "FCI") and mol.nelectron > 1:
-        return _lowest(small, multiplicity, _by_active_space, False)
-    best = _lowest(small, multiplicity, by_cluster, mol.charge != 0)
+        return _remembered(small, multiplicity, _by_active_space, False)
+    best = _remembered(small, multiplicity, by_cluster, mol.charge != 0)
     if mol.charge < 0:
         _check_affinity(best)
     if best.fault and method == "CCSD":

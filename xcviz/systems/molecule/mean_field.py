@@ -11,7 +11,10 @@ from xcviz.base.threads import one_blas_thread
 from xcviz.systems.molecule.fitting import Repulsion, orthonormalised
 
 CYCLES = 200
+_NEWTON_STEPS = 20
 _WORKING_MEMORY = 2500  # MB; PySCF puts on disk what does not fit
+# Charge swings across a stretched bond, and mixing ends on any solution. Short steps lead down.
+_DOWNHILL = {"level_shift": 1.0, "diis_start_cycle": CYCLES // 2}
 _ABELIAN = {"SO3": "D2h", "Dooh": "D2h", "Coov": "C2v"}  # PySCF reduces all other groups itself
 
 
@@ -75,6 +78,10 @@ def held_hartree_fock(mol: Any, guide: Any = None, fitted: Repulsion | None = No
     """
     solver = _solver(_with_symmetry(mol), fitted)
     solver.run(_hold(solver, guide) if guide else None)
+    if not (guide or solver.converged):
+        solver = _solver(solver.mol, fitted).run(**_DOWNHILL)
+    if not solver.converged:  # an empty level may lie beside a full one, which Newton does not mind
+        solver = solver.newton().run(max_cycle=_NEWTON_STEPS)
     order = np.lexsort([solver.mo_energy, -solver.mo_occ])
     arrays = ("mo_coeff", "mo_occ", "mo_energy")
     return _solver(mol, fitted).set(

@@ -129,7 +129,9 @@ class _State:
             if lowest.mol.spin < mol.spin:
                 return [min([of_spin(mol.spin - 1), *higher], key=Steps.rough_energy), *higher]
             return higher * (2 if mol.spin else 1)
-        except RuntimeError:
+        except RuntimeError as error:
+            if type(error) is not RuntimeError:  # a GPU's fault says nothing of the cation
+                raise
             return []
 
 

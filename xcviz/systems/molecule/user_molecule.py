@@ -3,7 +3,6 @@
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from xcviz.base.arguments import is_number
@@ -84,25 +83,22 @@ class UserMolecule(SolvedMolecule):
 
     def _solved(self, electrons: int, device: Device) -> Any:
         """Return the `Solution` of one count."""
-        from xcviz.systems.molecule import checks, fitting, given
+        from xcviz.systems.molecule import given
+        from xcviz.systems.molecule.fitting import Repulsion
         from xcviz.systems.molecule.ground_state import ground_state
 
-        if electrons != self.electrons:
-            state = self.ground(round(self.electrons), device)
-            is_chosen = self.method and not self.multiplicity
-            if not is_chosen and state.multiplicity != self.lowest_multiplicity(
-                round(self.electrons)
-            ):
-                raise ValueError(
-                    f"Another electron count needs the ground state of {self.name}, and that of "
-                    f"the multiplicity {state.multiplicity} is excited."
-                )
-            return ground_state(fitting.Repulsion(self.ion(electrons), device), self.method_name)
-        if self.method:
-            return ground_state(fitting.Repulsion(self.mol, device), self.method, self.multiplicity)
-        solved = given.checked(self.source, device, self.multiplicity)
-        checks.check_bound(np.nanmin(solved.koopmans))
-        return solved._replace(note=f"{solved.note} {given.note(self.source, solved)}".strip())
+        given_count = round(self.electrons)
+        if electrons == given_count and self.method:
+            return ground_state(Repulsion(self.mol, device), self.method, self.multiplicity)
+        if electrons == given_count:
+            return given.checked(self.source, device, self.multiplicity)
+        multiplicity = self.ground(given_count, device).multiplicity
+        if multiplicity != self.lowest_multiplicity(given_count):
+            raise ValueError(
+                f"Another electron count needs the ground state of {self.name}, and that of "
+                f"the multiplicity {multiplicity} is excited."
+            )
+        return ground_state(Repulsion(self.ion(electrons), device), self.method_name)
 
     def ground(self, electrons: int, device: Device) -> xr.Dataset:
         from xcviz.systems.molecule import free_atoms, ground

@@ -4,8 +4,6 @@ A state of the cation has the amplitudes r_i, for a hole in i, and r_ij^b, with 
 also gone from j to b. Its energy is an eigenvalue of exp(-T) H exp(T). The index m counts states.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from pyscf import lib
 
@@ -21,16 +19,6 @@ _TOLERANCE = 1e-8  # hartree
 _ITERATIONS = 100
 _SPACE = 100  # vectors; with fewer, two close roots converge slowly
 _FORBIDDEN = 1e3  # hartree, for amplitudes that break Pauli's principle, which rounding brings in
-
-
-class Removal(NamedTuple):
-    """For each spin, the least energy that removes an electron, and the orbital that it leaves.
-
-    That is the given orbital which loses most. A spin with no active electron has NaN and -1.
-    """
-
-    energies: Array
-    emptied: Array
 
 
 class _Cation:
@@ -69,15 +57,14 @@ class _Cation:
         )
         return holes, self._antisymmetric(pairs) + _FORBIDDEN * forbidden
 
-    def lowest_state(self, spin: int) -> tuple[float, int]:
-        """Return the least energy that removes this spin, and the orbital that it empties."""
+    def least_energy(self, spin: int) -> float:
+        """Return the least energy that removes an electron of this spin, or NaN if none can go."""
         determinant = self.cluster.determinant
         device = determinant.device
         holes = determinant.holes[spin]
-        count = len(holes.levels)
         highest = np.flatnonzero(np.isfinite(holes.levels))[-_STATES:]
         if not highest.size:
-            return np.nan, -1
+            return np.nan
         gaps = {
             (0, spin, s, s): particles.levels - others.levels[:, None] - holes.levels[:, None, None]
             for s, (others, particles) in enumerate(
@@ -85,7 +72,9 @@ class _Cation:
             )
             if others.levels.size and particles.levels.size
         }
-        packing = Packing({(0, spin): (count,)}, {s: gap.shape for s, gap in gaps.items()})
+        packing = Packing(
+            {(0, spin): holes.levels.shape}, {s: gap.shape for s, gap in gaps.items()}
+        )
         diagonal = np.concatenate([-holes.levels, *gaps.values()], axis=None)
 
         def acted_on(vectors: list[Array]) -> Array:
@@ -93,7 +82,7 @@ class _Cation:
             return device.fetch(images) * np.isfinite(diagonal)
 
         guesses = [np.eye(1, len(diagonal), hole)[0] for hole in highest]
-        is_converged, energies, states = lib.davidson_nosym1(
+        is_converged, energies, _ = lib.davidson_nosym1(
             acted_on,
             guesses,
             diagonal,
@@ -107,11 +96,11 @@ class _Cation:
         if not is_converged[lowest]:
             molecule = formula(determinant.repulsion.mol)
             raise RuntimeError(f"CCSD's equation of motion did not converge for {molecule}.")
-        return energies[lowest], int(np.argmax(abs(holes.columns @ states[lowest][:count])))
+        return float(energies[lowest])
 
 
 @one_blas_thread()
-def lowest_removal(cluster: Cluster) -> Removal:
-    """Return the lowest state of the cation for each spin. A closed shell has one entry."""
-    states = map(_Cation(cluster).lowest_state, range(len(cluster.determinant.holes)))
-    return Removal(*map(np.array, zip(*states, strict=True)))
+def lowest_removal(cluster: Cluster) -> Array:
+    """Return the ionization energy of each spin. A closed shell has one entry."""
+    cation = _Cation(cluster)
+    return np.array([cation.least_energy(spin) for spin in range(len(cluster.determinant.holes))])

@@ -6,6 +6,7 @@ from helpers import mean_distance, two_electron_density
 from known_potentials import clean_table, gaussian, judged, outcome, table, tabulated, truth
 from scipy.constants import fine_structure
 from scipy.linalg import eigh_tridiagonal
+from scipy.optimize import brentq
 
 import xcviz
 from xcviz.functionals.kinds import find_functional
@@ -66,6 +67,13 @@ def test_errors_and_warnings_carry_the_options_that_they_concern():
 def test_an_ionization_energy_in_the_wrong_unit_is_noticed():
     result = xcviz.invert_density((R, np.exp(-2 * R) / np.pi), "H", 13.6)
     assert "Is it in hartree" in result.warnings and result.ionization_energy_uncertainty > 13
+
+
+@pytest.mark.parametrize("element", ["Cl", "K"])
+@pytest.mark.parametrize("spacing", ["logarithmic", "even"])
+def test_a_table_of_the_next_element_is_refused(element, spacing):
+    with pytest.raises(ValueError, match=r"falls as for Z = 1(7\.9|8\.0)"):
+        xcviz.invert_density(clean_table(18, 18, "LDA", spacing)[1], element)
 
 
 @pytest.mark.parametrize("charge", [10, 18, 36])
@@ -189,11 +197,10 @@ def screened_ion(charge, electrons, energy):
         levels, vectors = eigh_tridiagonal(diagonal, off_diagonal, **wanted)
         return levels[0], vectors[:, 0] ** 2 / (4 * np.pi * r**3 * step)
 
-    narrow, wide = 0.1, 5.0
-    for _ in range(24):
-        width = (narrow + wide) / 2
-        highest = max(solve(width, shell)[0] for shell in list(configuration)[-2:])
-        narrow, wide = (width, wide) if highest > -energy else (narrow, width)
+    def excess(width):
+        return max(solve(width, shell)[0] for shell in list(configuration)[-2:]) + energy
+
+    width = brentq(excess, 0.1, 5.0, xtol=3e-7)
     levels, densities = zip(*(solve(width, shell) for shell in configuration), strict=True)
     rho = np.array(list(configuration.values())) @ densities
     return r[2300::6], rho[2300::6], levels

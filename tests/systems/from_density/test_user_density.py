@@ -7,6 +7,7 @@ from pyscf.tools import molden
 
 import xcviz
 from xcviz.cli import main
+from xcviz.systems.from_density.gaussians import source_method
 
 pytestmark = pytest.mark.filterwarnings("ignore::xcviz.DensityWarning")
 
@@ -145,9 +146,10 @@ def test_two_electron_hartree_fock_gives_half_the_hartree_potential(name, charge
     ],
     ids=["UHF", "ROHF", "UKS", "UCCSD", "CASSCF", "matrix"],
 )
-def test_open_shells_are_averaged_wherever_they_sit(calculate):
+def test_open_shells_are_averaged_wherever_they_sit(calculate, monkeypatch):
+    monkeypatch.setattr(source_method, "COMMON_FUNCTIONALS", ("LDA",))
     result, exact = (
-        xcviz.invert_density(calculate(atom("B", spin=1)), ionization_energy=0.305),
+        xcviz.invert_density(calculate(atom("B", "cc-pvdz", spin=1)), ionization_energy=0.305),
         xcviz.invert("B", method="finite-element"),
     )
     assert result.converged and result.electrons == 5
@@ -160,14 +162,12 @@ def test_open_shells_are_averaged_wherever_they_sit(calculate):
 
 @pytest.mark.parametrize("kind", ["molden", "fchk", "wfx"])
 def test_wavefunction_files_equal_the_calculation(tmp_path, kind):
-    mean_field = scf.UHF(atom("O", spin=2)).run()
+    # wfx knows only Cartesian functions.
+    oxygen = atom("O", "6-31g*", spin=2, cart=True) if kind == "wfx" else atom("O", spin=2)
+    mean_field = scf.UHF(oxygen).run()
     molden.from_scf(mean_field, str(tmp_path / "a.molden"))
     if kind != "molden":
         data = iodata.load_one(str(tmp_path / "a.molden"))
-        if kind == "wfx":  # it knows only Cartesian functions
-            mean_field = scf.UHF(atom("O", "6-31g*", spin=2, cart=True)).run()
-            molden.from_scf(mean_field, str(tmp_path / "a.molden"))
-            data = iodata.load_one(str(tmp_path / "a.molden"))
         iodata.dump_one(data, str(tmp_path / f"a.{kind}"), allow_changes=True)
     from_file, direct = (
         xcviz.invert_density(source, ionization_energy=0.5)
@@ -199,6 +199,16 @@ def test_impossible_requests_name_the_cause(scale, options, message):
     r = np.geomspace(1e-3, 12, 200)
     with pytest.raises(ValueError, match=message):
         xcviz.invert_density((r, scale * two_electron_density(r)[0]), **{"element": "He"} | options)
+
+
+@pytest.mark.parametrize(
+    ("unit", "hartree"),
+    [("mHa", 1e3), ("meV", 27211.4), ("Ry", 2), ("kcal/mol", 627.509), ("kJ/mol", 2625.5)],
+)
+def test_a_potential_is_converted_from_its_headers_unit(unit, hartree, tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(f"r,v_xc ({unit})\n1,{-hartree}\n2,{-hartree / 2}\n", encoding="utf-8")
+    np.testing.assert_allclose(xcviz.read_potential(path).v_xc, [-1, -0.5], rtol=1e-5)
 
 
 @pytest.mark.parametrize("names", ["v_xc (PBE ↑),v_xc (PBE ↓)", "vxc_up,vxc_down"])

@@ -24,7 +24,7 @@ class Model:
 
     method: Functional
     spin: int | None = None  # the one whose density is wanted, if not both
-    is_restricted: bool = True  # whether Hartree-Fock's spins share their orbitals
+    is_restricted: bool = True  # whether the spins share their orbitals
     rule: shells.FillingRule = shells.hund_occupations  # how Hartree-Fock fills an open shell
 
 
@@ -37,9 +37,10 @@ class ModelAtom:
 def in_basis(grid: Grid, configuration: Configuration, model: Model, bases: Bases) -> ModelAtom:
     """Solve the model, or raise a RuntimeError if it does not converge."""
     if model.method.terms:
-        field = solve_atom(grid, configuration, model.method, bases, by_spin=model.spin is not None)
+        by_spin = model.spin is not None or not model.is_restricted
+        field = solve_atom(grid, configuration, model.method, bases, by_spin=by_spin)
         field = field if model.spin is None else field.isel(spin=model.spin)
-        return ModelAtom(field.rho.values, float(field.eigenvalue.max()))
+        return ModelAtom(np.atleast_2d(field.rho).sum(axis=0), float(field.eigenvalue.max()))
     unrestricted = model.spin is not None and not model.is_restricted
     atom = hartree_fock(grid, configuration, bases, unrestricted, model.rule)
     held = configuration if model.spin is None else spin_configurations(configuration)[model.spin]

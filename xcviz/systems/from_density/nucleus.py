@@ -7,6 +7,8 @@ import numpy as np
 from scipy.constants import fine_structure
 
 from xcviz.base.arrays import Array
+from xcviz.base.elements import symbol
+from xcviz.base.errors import OptionError
 
 # Radii are in units of 1 / Z. Out to `_TESTED`, the slope of ln rho over -2 Z may differ from 1
 # by the first figure (a GGA's does, by 0.03), and by the second more for each unit of radius.
@@ -15,6 +17,8 @@ _ALLOWED = (0.08, 0.7)
 _SWING = 5e-4  # of that slope
 _STRIDE = 1.5  # the ratio of the radii between which each slope is taken
 _NUCLEAR_SIZE = 0.006  # krypton's nucleus ends at half of this
+_FEWEST_ROWS = 8  # to fit the cusp to
+_SAME_CHARGE = 0.15  # a gradient correction moves the cusp as if Z had changed by 0.03
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,22 @@ class Nucleus:
 def relativistic(charge: int, r_fault: float = 0.0) -> Nucleus:
     """Describe a relativistic nucleus. It adds -(Z alpha / 2 r)^2 to v_xc, or 1% at `r_from`."""
     return Nucleus("singular", fine_structure * float(np.sqrt(charge / 0.03)), r_fault)
+
+
+def check_element(r: Array, log_rho: Array, charge: int) -> None:
+    """Refuse rows that have just the cusp of another element. Each unit of Z adds 1 / r to v_xc."""
+    x = charge * r[: max(np.searchsorted(r, 2 * _TESTED / charge), _FEWEST_ROWS)]
+    # Noise, relativity or Gaussians make fits of different degrees disagree.
+    fits = [np.polynomial.Polynomial.fit(x, log_rho[: len(x)], degree) for degree in (4, 5, 6)]
+    charges = np.array([-charge * fit.deriv()(0.0) / 2 for fit in fits])
+    shown = round(charges[-1])
+    if 0 < shown != charge and x[0] < _TESTED and np.abs(charges - shown).max() < _SAME_CHARGE:
+        raise OptionError(
+            f"At the nucleus the density falls as for Z = {charges[-1]:.2f}, and {symbol(charge)} "
+            f"has Z = {charge}. Check the element and the unit of r.",
+            "element",
+            "length_unit",
+        )
 
 
 def examine(r: Array, rho: Array, noise: Array, charge: int) -> Nucleus:

@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import iodata
 import numpy as np
-from charset_normalizer import from_bytes
 from pyscf.data.elements import MASSES
 
 from xcviz.base.arrays import Array
 from xcviz.base.elements import nuclear_charge, symbol
 from xcviz.base.units import BOHR
+from xcviz.storage.upload import decode
 from xcviz.systems.molecule.calculation import HEAVIEST
 from xcviz.systems.molecule.sizes import check_size
 
@@ -182,7 +182,7 @@ def _refuse_cell(remarks: str) -> None:
 
 
 def _structure(text: str) -> Structure:
-    head, *lines = text.replace("\N{MINUS SIGN}", "-").strip().splitlines() or [""]
+    head, *lines = text.strip().splitlines() or [""]
     first = re.match(r"\s*([1-9]\d{0,8})(?![\w.])", head)
     if not first or _is_atom(head):
         raise ValueError(f"It begins with {head[:40]!r}. {_LAYOUT}")
@@ -217,6 +217,6 @@ def read_xyz(path: Path) -> Structure:
     if path.stat().st_size > _MOST_BYTES:
         raise ValueError(f"{path.name} is too large for the XYZ file of one small molecule.")
     try:
-        return _structure(str(from_bytes(path.read_bytes()).best() or ""))
+        return _structure(decode(path.read_bytes()))
     except ValueError as error:
         raise ValueError(f"Cannot read {path.name}. {error}") from None

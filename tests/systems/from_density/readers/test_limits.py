@@ -30,8 +30,8 @@ def sheet_of(rows):
 
 OVERSIZED = {
     "a cell of digits": (lambda: "0.1 1\n" + "1" * 19_000 + "x 1\n", "no table"),
-    "a line of digits": (lambda: "0.1 1\n" + "1" * 40_000_000 + "x 1\n", "longer than"),
-    "lines of words": (lambda: "word\n" * 2_000_000, "1,000,000 rows"),
+    "a line of digits": (lambda: "0.1 1\n" + "1" * 21_000 + "x 1\n", "longer than"),
+    "rows": (lambda: "1 2\n" * 1_002_000, "1,000,000 rows"),
     "the last column": (
         lambda: sheet_of(
             "".join(f'<row r="{n}"><c r="XFD{n}"><v>1</v></c></row>' for n in range(1, 9000))
@@ -39,15 +39,17 @@ OVERSIZED = {
         "200 columns",
     ),
     "a far row": (lambda: sheet_of('<row r="999999999999"><c><v>1</v></c></row>'), "rows"),
-    "Molden facts": (lambda: MOLDEN + "a=1\n" * 12_000_000, "limit"),
-    "fewer Molden facts": (lambda: MOLDEN + "occup=1\n" * 2_000_000, "too many orbitals"),
-    "Molden sections": (lambda: MOLDEN + "[a]\n" * 2_000_000, r"no \[MO"),
-    "Molden shells": (lambda: MOLDEN.replace("1.0 1.0\n", "1.0 1.0\n" * 10**6) + "1", "too long"),
+    "Molden numbers": (lambda: MOLDEN + "1\n" * 2_500_000, "limit"),
+    "Molden facts": (lambda: MOLDEN + "occup=1\n" * 31_000, "too many orbitals"),
+    "Molden sections": (lambda: MOLDEN + "[a]\n" * 1000, r"no \[MO"),
+    "Molden shells": (lambda: MOLDEN.replace("1.0 1.0\n", "1.0 1.0\n" * 31_000) + "1", "too long"),
 }
 
 
 @pytest.mark.parametrize("kind", OVERSIZED)
-def test_oversized_files_are_refused(kind):
+def test_oversized_files_are_refused(kind, monkeypatch):
+    if kind == "a far row":  # a sheet is scanned as far as the limit
+        monkeypatch.setattr("xcviz.systems.from_density.table.MOST_ROWS", 1000)
     make, message = OVERSIZED[kind]
     content = make()
     with pytest.raises(ValueError, match=message):

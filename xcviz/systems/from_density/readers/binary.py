@@ -1,16 +1,14 @@
 """Tables in NumPy's .npy and .npz files, and in Excel's workbooks."""
 
 import io
-import math
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import count
+from itertools import count, islice
 from typing import Any
 
-from numpy.lib import format as npy
+import numpy as np
 
-from xcviz.base.arrays import Array
 from xcviz.storage.upload import check_size
 from xcviz.systems.from_density import table as tables
 from xcviz.systems.from_density.readers.cells import NoTableError, collect
@@ -20,22 +18,13 @@ ZIP = b"PK\x03\x04"  # how .npz and .xlsx files start
 _WIDEST_FORMAT = 1024  # columns, out to which a sheet's empty cells may carry a format
 
 
-def _read_array(content: bytes) -> Array:
-    """Read a .npy file. Its declared size is checked before NumPy allocates it."""
-    stream = io.BytesIO(content)
-    is_first_version = npy.read_magic(stream) == (1, 0)
-    header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-    shape, _, dtype = header(stream)
-    if dtype.hasobject:
-        raise ValueError("The file holds pickled objects, which are never loaded. Save numbers.")
-    check_size(math.prod(shape) * dtype.itemsize, "The array has")
-    return npy.read_array(io.BytesIO(content), allow_pickle=False)
-
-
-def _read_npz(archive: zipfile.ZipFile) -> Table:
-    """Read the largest array, or as columns all those of its length."""
-    names = [name for name in archive.namelist() if name.endswith(".npy")][:MOST_COLUMNS]
-    arrays = {name.removesuffix(".npy"): _read_array(archive.read(name)) for name in names}
+def _read_numpy(content: bytes) -> Table:
+    """Read an array. Of several, read the largest, or as columns all those of its length."""
+    loaded = np.load(io.BytesIO(content), allow_pickle=False)
+    if isinstance(loaded, np.ndarray):
+        return tables.from_array(loaded)
+    members = islice(loaded.items(), MOST_COLUMNS)
+    arrays = {name: values for name, values in members if isinstance(values, np.ndarray)}
     if not arrays:
         raise ValueError("The file is a zip archive, but neither .npz nor .xlsx. Unpack it first.")
     largest = max(arrays.values(), key=lambda array: array.size)
@@ -74,12 +63,12 @@ def _read_workbook(content: bytes) -> Table:
 def read(content: bytes) -> Table:
     """Read any of the three formats. An archive's size is checked before it is unpacked."""
     try:
-        if not content.startswith(ZIP):
-            return tables.from_array(_read_array(content))
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        if content.startswith(ZIP):
+            archive = zipfile.ZipFile(io.BytesIO(content))
             check_size(sum(member.file_size for member in archive.infolist()), "Unpacked, it has")
-            is_workbook = "xl/workbook.xml" in archive.namelist()
-            return _read_workbook(content) if is_workbook else _read_npz(archive)
+            if "xl/workbook.xml" in archive.namelist():
+                return _read_workbook(content)
+        return _read_numpy(content)
     except ValueError as error:
         raise ValueError(f"Cannot read this file. {str(error)[:200]}") from error
     except Exception as error:  # zipfile, zlib, the XML parser and NumPy each have their own

@@ -47,10 +47,15 @@ class Curve:
     facts: dict[str, Any] = field(default_factory=dict)  # what one of our own exports states
     notes: list[str] = field(default_factory=list)
     row_word: str = "line"
+    factor: Array | float = 1.0  # from each row's value to rho in bohr^-3, once it is interpreted
 
     @property
     def values(self) -> Array:
         return self.parts.sum(axis=0)
+
+    @property
+    def rho(self) -> Array:
+        return self.factor * self.values
 
     def refuse_where(self, wrong: Array, problem: str) -> None:
         if wrong.any():

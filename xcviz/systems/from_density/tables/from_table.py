@@ -14,12 +14,7 @@ from xcviz.systems.from_density.table import Table
 from xcviz.systems.from_density.tables import cleaning, smoothing
 from xcviz.systems.from_density.tables.columns import DENSITY, Curve, pick_curve
 from xcviz.systems.from_density.tables.further_columns import use_further_columns
-from xcviz.systems.from_density.tables.interpretation import (
-    NORM_TOLERANCE,
-    Reading,
-    interpret,
-    rough_norm,
-)
+from xcviz.systems.from_density.tables.interpretation import NORM_TOLERANCE, interpret, rough_norm
 
 _NOISY = 1e-4  # relative; from here on the band of v_xc is millihartrees wide
 
@@ -41,23 +36,22 @@ def _stated_number(curve: Curve, name: str) -> float | None:
     return getattr(Options(**{name: float(curve.facts[name])}), name)  # type: ignore[arg-type]
 
 
-def read_curve(table: Table, options: Options) -> tuple[Curve, Reading, int]:
-    """Return the density's columns and units, and Z."""
+def read_curve(table: Table, options: Options) -> tuple[Curve, int]:
+    """Return the density's columns with their units worked out, and Z."""
     curve = pick_curve(table, DENSITY, options.columns)
     charge = _charge(curve, options)
     electrons = options.count or _stated_number(curve, "electrons") or 0.0
     cleaning.clean(curve)
-    reading = interpret(curve, charge, electrons, options)
-    use_further_columns(curve, reading, charge, electrons)
-    return curve, reading, charge
+    interpret(curve, charge, electrons, options)
+    use_further_columns(curve, charge, electrons)
+    return curve, charge
 
 
-def _evidence(
-    curve: Curve, reading: Reading, charge: int, options: Options, report: Report
-) -> Evidence:
+def _evidence(curve: Curve, charge: int, options: Options, report: Report) -> Evidence:
     """Smooth the rows that are the atom's true density onto our grid."""
     grid = user_grid(charge)
-    rows = smoothing.sound_rows(grid, reading.r, reading.factor * curve.values, curve.values)
+    rows = smoothing.sound_rows(grid, curve.r, curve.rho, curve.values)
+    nucleus.check_element(rows.r, rows.log_rho, charge)
     rho = np.exp(rows.log_rho)
     centre = nucleus.examine(rows.r, rho, rows.noise, charge)
     end = cleaning.end_of_true_tail(rows.r, rho)
@@ -95,16 +89,16 @@ def _evidence(
 
 def from_table(table: Table, options: Options, report: Report, spin: int | None) -> Evidence:
     """Return the evidence of both spins, or of one. Spin 0 is the majority, in either column."""
-    curve, reading, charge = read_curve(table, options)
+    curve, charge = read_curve(table, options)
     if spin is None:
         report.assumptions += curve.notes
-        return _evidence(curve, reading, charge, options, report)
+        return _evidence(curve, charge, options, report)
     if len(curve.parts) != 2 or not (curve.by_spin or options.columns):
         raise OptionError(
             "spin=True needs the density of each spin. Set the columns: r, spin up and spin down.",
             "columns",
         )
-    counts = [rough_norm(reading.r, reading.factor * part) for part in curve.parts]
+    counts = [rough_norm(curve.r, curve.factor * part) for part in curve.parts]
     column = spin if counts[0] > counts[1] - NORM_TOLERANCE else 1 - spin
     one_spin = replace(curve, parts=curve.parts[[column]], facts={})
-    return _evidence(one_spin, reading, charge, options, report)
+    return _evidence(one_spin, charge, options, report)

@@ -8,7 +8,7 @@ import numpy as np
 from xcviz.base.arrays import Array
 from xcviz.base.errors import OptionError
 from xcviz.systems.from_density.tables.columns import Curve
-from xcviz.systems.from_density.tables.interpretation import NORM_TOLERANCE, Reading, rough_norm
+from xcviz.systems.from_density.tables.interpretation import NORM_TOLERANCE, rough_norm
 
 _MOST_PARTS = 9  # krypton's shells, and their total
 _CORES = (1, 2, 4, 10, 12, 18, 28)  # the electrons of a column that holds the 1s shell
@@ -25,15 +25,15 @@ class _Column:
     at_nucleus: float  # in units of the density of two bare 1s electrons
 
 
-def _whole_columns(curve: Curve, reading: Reading, charge: int) -> list[_Column]:
+def _whole_columns(curve: Curve, charge: int) -> list[_Column]:
     """Return the columns that decay as a density does, and hold a whole number of electrons."""
-    row = min(int(np.searchsorted(reading.r, 0.2 / charge)), len(reading.r) - 1)
-    bare_pair = 2 * charge**3 / np.pi * np.exp(-2 * charge * reading.r[row])
+    row = min(int(np.searchsorted(curve.r, 0.2 / charge)), len(curve.r) - 1)
+    bare_pair = 2 * charge**3 / np.pi * np.exp(-2 * charge * curve.r[row])
     columns = []
     for name, values in ({curve.description: curve.values} | curve.others).items():
         if np.all(values >= -1e-8 * curve.values.max()) and values[-1] < 1e-3 * values.max():
-            rho = reading.factor * values
-            count = rough_norm(reading.r, rho)
+            rho = curve.factor * values
+            count = rough_norm(curve.r, rho)
             if count > 0.5 and abs(count / round(count) - 1) < NORM_TOLERANCE:
                 columns.append(_Column(name, values, round(count), rho[row] / bare_pair))
     return columns[:_MOST_PARTS]
@@ -58,15 +58,15 @@ def _are_alike(sums: list[tuple[_Column, ...]]) -> bool:
     return all(np.allclose(first, other, rtol=1e-3, atol=1e-5 * first.max()) for other in rest)
 
 
-def use_further_columns(curve: Curve, reading: Reading, charge: int, electrons: float) -> None:
+def use_further_columns(curve: Curve, charge: int, electrons: float) -> None:
     """Use a fuller density among the columns if the count or a total confirms it; else ask.
 
     `electrons` is the stated count, or zero.
     """
-    first = rough_norm(reading.r, reading.factor * curve.values)
+    first = rough_norm(curve.r, curve.rho)
     if not curve.others or (electrons and abs(first / electrons - 1) < NORM_TOLERANCE):
         return
-    columns = _whole_columns(curve, reading, charge)
+    columns = _whole_columns(curve, charge)
     fuller = [
         parts
         for size in range(1, len(columns) + 1)

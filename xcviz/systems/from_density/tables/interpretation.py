@@ -5,7 +5,6 @@ reported, and where the evidence conflicts the user is asked.
 """
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,14 +20,6 @@ NORM_TOLERANCE = 0.015  # of `rough_norm`
 # In units of 1 / Z. Further in, relativity steepens a density and a Gaussian basis flattens it.
 _CUSP_FROM = 0.2
 _CUSP_RATIOS = {"bohr": (0.6, 1.2), "angstrom": (1.3, 2.3)}
-
-
-@dataclass(frozen=True)
-class Reading:
-    """A table's r in bohr, and each row's factor from its values to rho in bohr^-3."""
-
-    r: Array
-    factor: Array
 
 
 def unit_in(header: str) -> str | None:
@@ -140,8 +131,8 @@ def _density_unit(counts: dict[str, float], length_unit: str, charge: int, elect
     return fitting[0] if fitting else length_unit
 
 
-def interpret(curve: Curve, charge: int, electrons: float, options: Options) -> Reading:
-    """Interpret a cleaned curve, and drop its rows of zero; assumptions go into its notes."""
+def interpret(curve: Curve, charge: int, electrons: float, options: Options) -> None:
+    """Put a cleaned curve's r into bohr, find its `factor`, and note what was assumed."""
     if (count := np.count_nonzero(curve.values)) < FEWEST_ROWS:
         raise ValueError(f"Only {count} rows hold a density; at least {FEWEST_ROWS} are needed.")
     quantity = _quantity(curve, options.quantity)
@@ -170,4 +161,5 @@ def interpret(curve: Curve, charge: int, electrons: float, options: Options) -> 
         )
     reason = _reason(options.density_unit, stated, "from the norm")
     curve.notes.append(f"The values are per {unit}{'^3' if power == 3 else ''} ({reason}).")
-    return Reading(stretch * r, scales[unit] / shape)
+    curve.r = stretch * r
+    curve.factor = scales[unit] / shape

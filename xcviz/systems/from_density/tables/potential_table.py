@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import xarray as xr
+from scipy.constants import Avogadro, calorie, electron_volt
 
 from xcviz.base.units import BOHR, HARTREE
 from xcviz.base.variables import labelled
@@ -14,7 +15,16 @@ from xcviz.systems.from_density.tables.cleaning import drop_heading, put_in_orde
 from xcviz.systems.from_density.tables.columns import POTENTIAL, pick_curve
 from xcviz.systems.from_density.tables.interpretation import unit_in
 
-_ENERGY_UNITS = {"ev": ("eV", 1 / HARTREE), "ry": ("rydberg", 0.5), "": ("hartree", 1.0)}
+_JOULES_A_MOLE = HARTREE * electron_volt * Avogadro  # in a hartree
+# Each unit of energy as headers spell it, with its name and its size in hartree.
+_ENERGY_UNITS = {
+    "ev": ("eV", 1 / HARTREE),
+    "mev": ("meV", 1e-3 / HARTREE),
+    "ry|rydberg": ("rydberg", 0.5),
+    "mha|me_?h|m(illi)?hartree": ("millihartree", 1e-3),
+    "kcal": ("kcal/mol", 1e3 * calorie / _JOULES_A_MOLE),
+    "kj": ("kJ/mol", 1e3 / _JOULES_A_MOLE),
+}
 _SPINS = (re.compile(r"(?i)↑|α|alpha|up(?![a-z])"), re.compile(r"(?i)↓|β|beta|(down|dn)(?![a-z])"))
 _MOST_POINTS = 4000  # more than any screen shows
 
@@ -37,8 +47,9 @@ def read_potential(source: str | Path | Upload) -> xr.Dataset:
     drop_heading(curve)
     put_in_order(curve, "v_xc")
     length = unit_in(curve.r_header) or "bohr"
-    unit = re.search(r"(?<![a-z])(ev|ry)(?:dberg)?(?![a-z])", curve.value_header.lower())
-    energy, scale = _ENERGY_UNITS[unit[1] if unit else ""]
+    words = curve.value_header.lower()
+    units = [unit for unit in _ENERGY_UNITS if re.search(f"(?<![a-z])({unit})(?![a-z])", words)]
+    energy, scale = _ENERGY_UNITS[units[0]] if units else ("hartree", 1.0)
     stride = -(-len(curve.r) // _MOST_POINTS)
     return labelled(
         {"v_xc": curve.values[::stride] * scale},

@@ -101,19 +101,17 @@ def _on_density(
 
 
 def _solved(
-    evidence: Evidence, name: str, occupations: Configuration, models: list[Model], q: float | None
+    evidence: Evidence, name: str, occupations: Configuration, model: Model, q: float | None
 ) -> Iterator[_Match]:
-    """Yield the match of the models' summed density, if they converge. q is their tail's charge."""
+    """Yield the match of a model, if it converges. q is its tail's charge."""
     with suppress(RuntimeError):
-        shells = tuple(occupations.items())
-        atoms = [in_complete_basis(evidence.grid, shells, model) for model in models]
-        rho = np.sum([atom.rho for atom in atoms], axis=0)
-        highest_level = max(atom.highest_level for atom in atoms)
-        yield _Match(name, occupations, rho, _distance(evidence, rho), highest_level, q)
+        atom = in_complete_basis(evidence.grid, tuple(occupations.items()), model)
+        distance = _distance(evidence, atom.rho)
+        yield _Match(name, occupations, atom.rho, distance, atom.highest_level, q)
 
 
 def hartree_fock_distance(evidence: Evidence, configuration: Configuration) -> float:
-    matches = _solved(evidence, HARTREE_FOCK.name, configuration, [Model(HARTREE_FOCK)], None)
+    matches = _solved(evidence, HARTREE_FOCK.name, configuration, Model(HARTREE_FOCK), None)
     return min((match.distance for match in matches), default=np.inf)
 
 
@@ -127,17 +125,17 @@ def _matches(
         yield _on_density(evidence, functional, assumed, is_free)
     if evidence.other_spin:
         return
-    yield from _solved(evidence, HARTREE_FOCK.name, assumed, [Model(HARTREE_FOCK)], None)
+    yield from _solved(evidence, HARTREE_FOCK.name, assumed, Model(HARTREE_FOCK), None)
     up, down = spin_configurations(assumed)
     if up == down:
         return
     outermost, count = max(assumed.items())
     name = f"spherically averaged {HARTREE_FOCK}"
     averaged = Model(HARTREE_FOCK, rule=even_in_m_and_spin)
-    yield from _solved(evidence, name, assumed, [averaged], count / outermost.capacity)
+    yield from _solved(evidence, name, assumed, averaged, count / outermost.capacity)
     for functional in semilocal if sum(assumed.values()) <= evidence.grid.charge else ():
-        models = [Model(functional, spin) for spin in range(2 if down else 1)]
-        yield from _solved(evidence, f"spin-polarised {functional}", assumed, models, 0.0)
+        polarised = Model(functional, is_restricted=False)
+        yield from _solved(evidence, f"spin-polarised {functional}", assumed, polarised, 0.0)
 
 
 def _ripples(evidence: Evidence, model: _Match) -> bool:

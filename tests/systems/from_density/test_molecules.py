@@ -12,6 +12,7 @@ from pyscf.tools import molden
 import xcviz
 from xcviz.storage.upload import Upload
 from xcviz.systems.from_density import readers
+from xcviz.systems.from_density.gaussians import source_method
 
 pytestmark = pytest.mark.filterwarnings("ignore::xcviz.DensityWarning")
 LIH = "Li 0 0 -1.5075; H 0 0 1.5075"
@@ -164,7 +165,7 @@ def converted(path, kind):
 def test_one_spins_orbitals_are_doubled_only_for_a_closed_shell(
     atoms, basis, charge, spin, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("xcviz.systems.from_density.molecules.COMMON_FUNCTIONALS", ("LDA",))
+    monkeypatch.setattr(source_method, "COMMON_FUNCTIONALS", ("LDA",))
     solved = scf.UHF(mole(atoms, basis, charge=charge, spin=spin)).run()
     up = {"occ": solved.mo_occ[0], "ene": solved.mo_energy[0]}
     found = xcviz.invert_density(as_molden(solved.mol, solved.mo_coeff[0], tmp_path, **up))
@@ -183,7 +184,7 @@ def test_one_spins_orbitals_that_fit_both_readings_bring_a_question(tmp_path):
 
 @pytest.mark.parametrize(("spin", "cause"), [("Alpha", "both spins"), ("Beta", "only spin down")])
 def test_half_of_an_open_shell_is_not_taken_for_a_molecule(spin, cause, tmp_path, monkeypatch):
-    monkeypatch.setattr("xcviz.systems.from_density.molecules.COMMON_FUNCTIONALS", ("LDA",))
+    monkeypatch.setattr(source_method, "COMMON_FUNCTIONALS", ("LDA",))
     solved = scf.UHF(mole(LIH, "6-31g", charge=1, spin=1)).run()
     columns = {"occ": solved.mo_occ[0], "ene": solved.mo_energy[0], "spin": spin}
     with pytest.raises(ValueError, match=cause):
@@ -275,7 +276,7 @@ def test_the_bar_of_an_anion_spans_what_diffuse_functions_would_do():
 
 
 def test_an_unknown_functional_keeps_the_level_that_its_file_lists(tmp_path, monkeypatch):
-    monkeypatch.setattr("xcviz.systems.from_density.molecules.COMMON_FUNCTIONALS", ("LDA",))
+    monkeypatch.setattr(source_method, "COMMON_FUNCTIONALS", ("LDA",))
     solved = dft.RKS(mole(LIH, "6-31g"), xc="PBE0").run()
     columns = {"occ": solved.mo_occ, "ene": solved.mo_energy}
     found = xcviz.invert_density(as_molden(solved.mol, solved.mo_coeff, tmp_path, **columns))

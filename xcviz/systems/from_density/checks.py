@@ -14,7 +14,7 @@ from xcviz.base.errors import OptionError
 from xcviz.core.ensemble import interval
 from xcviz.systems.atom.radial.shells import Configuration, ensemble_configuration
 from xcviz.systems.atom.tail.species import Species
-from xcviz.systems.from_density.evidence import GIVEN, Evidence, Ionization, Report
+from xcviz.systems.from_density.evidence import Evidence, Ionization, Report
 from xcviz.systems.from_density.options import Options, written
 from xcviz.systems.from_density.tables.decay import Tail
 
@@ -25,7 +25,6 @@ _EXACT_TAIL = 0.85  # of the exact q; no semilocal potential is as deep where ta
 # Beyond half filling, most of the tail decays towards excited terms of the ion, and so too fast.
 _MIXED_TERMS = 0.08
 _INNER_SPIN = 0.015  # likewise, for each unpaired electron beneath a closed outermost shell
-_WRONG_ENERGY = 0.25  # relative; no choice of q explains so large a misfit of the decay
 
 
 @dataclass(frozen=True)
@@ -212,29 +211,13 @@ def _check_tail(
         # Inside the other spin's density, correlation with it deepens v_xc about as exchange would.
         excess = np.maximum(other.rho - species.rho, 0)
         errors.append(np.cbrt(np.interp(1 / tail.inverse_radius[-1], evidence.grid.r, excess)))
-    uncertainty = float(np.linalg.norm(errors))
-    spans = [abs(energy - decay.energy) for energy in evidence.rival_energies]
-    ionization = known or Ionization.estimated(decay.energy, max([uncertainty, *spans]), "the tail")
-    misfit = abs(decay.energy - ionization.energy)
-    if misfit > _WRONG_ENERGY * ionization.energy + 3 * uncertainty:
-        report.warn(
-            f"The tail decays as for I = {decay.energy:.4f} +- {uncertainty:.4f} Ha, and the "
-            f"ionization energy is {ionization.energy:.4f} ({ionization.source}). Is it in "
-            "hartree, and this density's own? The band covers the difference.",
-            "ionization_energy",
-        )
-        ionization = replace(ionization, uncertainty=max(misfit, ionization.uncertainty))
+    shown = Ionization.estimated(decay.energy, float(np.linalg.norm(errors)), "the tail")
+    if known:
+        ionization = known.checked(shown, report)
+    else:
+        spans = [abs(energy - decay.energy) for energy in evidence.rival_energies]
+        ionization = replace(shown, uncertainty=max([shown.uncertainty, *spans]))
     return replace(species, ionization_energy=ionization.energy), ionization
-
-
-def _report_tail(species: Species, ionization: Ionization, report: Report) -> None:
-    if ionization.is_estimate:
-        report.warn(ionization.warning, "ionization_energy")
-    elif ionization.source != GIVEN:
-        report.assume(f"I = {ionization.energy:.6f} Ha ({ionization.source}).")
-    charge = species.tail_charge
-    limit = f"-{charge:g}/r" if charge else "zero faster than 1/r"
-    report.assume(f"Far out, v_xc tends to {limit}.")
 
 
 def check(
@@ -248,7 +231,9 @@ def check(
     last_electron = interval(round(count, 9))[1]
     trial = replace(_trial_species(evidence, configuration, last_electron), depths=depths)
     species, ionization = _check_tail(evidence, trial, options, report)
-    _report_tail(species, ionization, report)
+    ionization.add_to(report)
+    limit = f"-{species.tail_charge:g}/r" if species.tail_charge else "zero faster than 1/r"
+    report.assume(f"Far out, v_xc tends to {limit}.")
 
     species = replace(species, r_max=evidence.r_max)
     missing = float(np.interp(evidence.r_max, grid.r, species.outside)) * count

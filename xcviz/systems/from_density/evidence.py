@@ -1,7 +1,7 @@
 """A density on our grid, with all that its source says about it. Every source becomes one."""
 
 from collections.abc import Container
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from xcviz.base.arrays import Array
@@ -10,8 +10,8 @@ from xcviz.systems.atom.radial.shells import Configuration
 from xcviz.systems.atom.tail.density import OtherSpin
 from xcviz.systems.from_density.nucleus import Nucleus
 
-GIVEN = "given"  # the source of an ionization energy that the user sets
 _WEAKLY_BOUND = 0.015  # hartree; correlation binds an electron by up to twice this
+_WRONG_ENERGY = 0.25  # relative; no choice of q explains so large a misfit of a tail's decay
 
 
 @dataclass
@@ -65,7 +65,7 @@ class Ionization:
 
     energy: float
     uncertainty: float
-    source: str
+    source: str = "given"
     is_estimate: bool = False
 
     @classmethod
@@ -82,12 +82,32 @@ class Ionization:
         energy = max(energy, _WEAKLY_BOUND)
         return cls.estimated(energy, koopmans_error(energy), model)
 
-    @property
-    def warning(self) -> str:
-        return (
-            f"The ionization energy is {self.source}: {self.energy:.4f} +- {self.uncertainty:.4f} "
-            "Ha. Its error shifts all of v_xc and the eigenvalues; give it if you know it."
+    def checked(self, shown: "Ionization | None", report: Report) -> "Ionization":
+        """Warn and widen the bar, if the density itself has `shown` a very different I."""
+        if shown is None:
+            return self
+        misfit = abs(shown.energy - self.energy)
+        if misfit <= _WRONG_ENERGY * self.energy + 3 * shown.uncertainty:
+            return self
+        report.warn(
+            f"The ionization energy is {self.energy:.4f} Ha ({self.source}), but the source shows "
+            f"{shown.energy:.4f} +- {shown.uncertainty:.4f} ({shown.source}). Is it in hartree, "
+            "and this density's own? The band covers the difference.",
+            "ionization_energy",
         )
+        return replace(self, uncertainty=max(misfit, self.uncertainty))
+
+    def add_to(self, report: Report) -> None:
+        """Say where the energy came from, as a warning if it is an estimate."""
+        if self.is_estimate:
+            report.warn(
+                f"The ionization energy is {self.source}: {self.energy:.4f} +- "
+                f"{self.uncertainty:.4f} Ha. Its error shifts all of v_xc and the eigenvalues; "
+                "give it if you know it.",
+                "ionization_energy",
+            )
+        else:
+            report.assume(f"I = {self.energy:.6f} Ha ({self.source}).")
 
 
 @dataclass(frozen=True)

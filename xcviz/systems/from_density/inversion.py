@@ -25,7 +25,7 @@ from xcviz.systems.atom.radial.shells import Shell
 from xcviz.systems.atom.tail.density import OtherSpin
 from xcviz.systems.from_density import levels
 from xcviz.systems.from_density.checks import Checked, check, check_norm, check_occupations
-from xcviz.systems.from_density.evidence import GIVEN, Evidence, Ionization, Report
+from xcviz.systems.from_density.evidence import Evidence, Ionization, Report
 from xcviz.systems.from_density.options import Options, written
 from xcviz.systems.from_density.tables.table_method import hartree_fock_distance, with_table_method
 
@@ -97,7 +97,8 @@ def attempt(evidence: Evidence, options: Options, device: Device, earlier: Repor
 def identified(evidence: Evidence, options: Options, report: Report) -> Evidence:
     """Add the user's ionization energy, and what a table's method tells about the table."""
     if options.ionization_energy:
-        evidence = replace(evidence, ionization=Ionization(options.ionization_energy, 0.0, GIVEN))
+        given = Ionization(options.ionization_energy, 0.0)
+        evidence = replace(evidence, ionization=given.checked(evidence.ionization, report))
     if not evidence.has_true_tail:
         return evidence
     unsaid = Report()  # `check` reports these

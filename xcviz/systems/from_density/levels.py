@@ -28,7 +28,7 @@ def depths(ensemble: RadialEnsemble, solution: Solution) -> Configuration | None
     return dict(zip(ensemble.shells, below.tolist(), strict=True))
 
 
-def roughness(ensemble: RadialEnsemble, solution: Solution, band: Array | float = 0.0) -> float:
+def roughness(ensemble: RadialEnsemble, solution: Solution, band: Array) -> float:
     """Return how far the valence's v_xc is from local exchange plus a constant, relatively.
 
     Wrong occupations force wells and barriers on the potential, to bend the orbitals into the

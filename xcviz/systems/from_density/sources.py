@@ -56,19 +56,19 @@ class UserDensity(system.System):
 
     @cached_property
     def kind(self) -> str:
-        return "molecule" if self.is_molecule else "atom"
+        return (
+            "atom"
+            if isinstance(self.content, Table) or not self.content.is_molecule
+            else "molecule"
+        )
 
     @cached_property
     def electrons(self) -> float:
         """The electron count, which is known only once the source has been interpreted."""
         return float(self.invert().electrons)
 
-    @property
-    def is_molecule(self) -> bool:
-        return not isinstance(self.content, Table) and self.content.is_molecule
-
     def _evidence(self, report: Report, spin: int | None = None) -> Evidence:
-        if self.is_molecule:
+        if self.kind == "molecule":
             raise ValueError(
                 "An ensemble with a neighbour needs two atoms or ions, not a molecule."
             )
@@ -154,7 +154,7 @@ class UserDensity(system.System):
         single(lam, "lambda")
         if spin and self.neighbour:
             raise ValueError("spin=True takes one source, and not an ensemble with a neighbour.")
-        if self.neighbour or not self.is_molecule:
+        if self.neighbour or self.kind == "atom":
             with one_blas_thread():
                 result = self._atom(options)
         elif method == FINITE_ELEMENT:
@@ -166,6 +166,6 @@ class UserDensity(system.System):
         return result.assign_attrs(source=self.name)
 
     def with_orbitals(self, result: xr.Dataset, device: Device = system.HOST) -> xr.Dataset:
-        if self.is_molecule and result.converged:
+        if self.kind == "molecule" and result.converged:
             return SavedMolecule(result).with_orbitals(result, device)
         return result

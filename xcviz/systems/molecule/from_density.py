@@ -6,7 +6,6 @@ Hartree-Fock for a correlated density. The modified RKS method gives the model's
 Wu and Yang's method then adds what moves the density from the model's to the given one.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -25,34 +24,36 @@ from xcviz.systems.molecule.fitting import Repulsion
 from xcviz.systems.molecule.functions import Functions
 from xcviz.systems.molecule.grid import MolecularGrid
 from xcviz.systems.molecule.model import Integrals, Model
-from xcviz.systems.molecule.orbitals import MolecularOrbitals, in_fixed_potential
+from xcviz.systems.molecule.orbitals import MolecularOrbitals
 from xcviz.systems.molecule.states import BasisState, Mixture, per_electron, with_tail
 from xcviz.systems.molecule.symmetry import leave_unchanged
 from xcviz.systems.molecule.system import Channel
-from xcviz.systems.molecule.wu_yang import fitted_change
+from xcviz.systems.molecule.wu_yang import Fit, fitted_change
 
-_SOLVED = 3e-4  # a misfit; density fitting and a program's own grid leave so much
-_SAME_LEVEL = 3e-3  # hartree
-_WHOLE = 1e-3  # how closely a determinant's occupations meet 0 and 1
+_SAME_OCCUPATION = 1e-3
 
 
 class Match(NamedTuple):
-    """How a density meets a functional's equations.
+    """How density matrices meet a functional's equations, whose matrices are `fock`.
 
     `misfit` is about the angle by which they would turn the orbitals. `highest_levels` has one for
     each spin with electrons.
     """
 
     functional: Functional
+    matrices: Array
+    fock: Array
     misfit: float
     highest_levels: Array
 
-    @property
-    def is_solved(self) -> bool:
-        return self.misfit < _SOLVED
 
-    def has_level(self, level: float | None) -> bool:
-        return level is not None and abs(self.highest_levels.max() - level) < _SAME_LEVEL
+class Guided(NamedTuple):
+    """One spin's `guide`, the `system` with the given density, and the `fit` if the two differ."""
+
+    filling: Filling
+    guide: Channel
+    system: Channel
+    fit: Fit | None
 
 
 @dataclass(eq=False)
@@ -61,6 +62,7 @@ class GivenDensity:
 
     mol: Any
     matrices: Array
+    is_determinant: bool
     device: Device = CPU
 
     @cached_property
@@ -72,10 +74,6 @@ class GivenDensity:
     @cached_property
     def _flexible(self) -> Functions:
         return Functions(self.basis.grid, flexible_basis(self.mol))
-
-    @cached_property
-    def _dual(self) -> Array:
-        return self.device.fetch(self.basis.dual)
 
     @cached_property
     def _integrals(self) -> tuple[Integrals, Integrals]:
@@ -93,13 +91,23 @@ class GivenDensity:
     def cardinal(self) -> int:
         return cardinal_number(self.mol)
 
+    def _natural(self, matrices: Array) -> list[MolecularOrbitals]:
+        """Return each spin's natural orbitals, of which the fullest hold its electrons."""
+        return [
+            MolecularOrbitals.natural(self.basis, matrix, np.full(count, 2 / len(matrices)))
+            for matrix, count in zip(matrices, self.mol.nelec, strict=False)
+        ]
+
     @cached_property
     def occupations(self) -> Array:
-        return np.linalg.eigvalsh(self._dual.T @ self.matrices @ self._dual)
+        """The natural occupations of each spin, the largest first."""
+        return -np.array([orbitals.levels for orbitals in self._natural(self.matrices)])
 
-    @property
-    def is_determinant(self) -> bool:
-        return bool(np.abs(self.occupations - np.rint(self.occupations)).max() < _WHOLE)
+    @cached_property
+    def _determinant(self) -> Array:
+        """The density matrices of the determinant that is nearest to the density."""
+        natural = self._natural(self.matrices)
+        return np.array([orbitals.matrix for orbitals in natural]) * len(natural) / 2
 
     @property
     def is_averaged(self) -> bool:
@@ -107,134 +115,109 @@ class GivenDensity:
 
         A broken bond also has equal occupations, but of orbitals that each keep the symmetry.
         """
-        grid = self.basis.grid
-        for matrix, row, count in zip(
-            self.matrices, self.occupations, self.mol.nelec, strict=False
-        ):
-            if 0 < count < len(row) and row[-count] - row[-count - 1] < _WHOLE:
-                filled = MolecularOrbitals.natural(self.basis, matrix, np.ones(count)).matrix
-                if (
-                    self.mol.spin
-                    or not leave_unchanged(self.mol, grid.turns, [filled], self.device).all()
-                ):
+        spins = zip(self._determinant, self.occupations, self.mol.nelec, strict=False)
+        for matrix, row, count in spins:
+            if 0 < count < len(row) and row[count - 1] - row[count] < _SAME_OCCUPATION:
+                is_kept = leave_unchanged(self.mol, self.basis.grid.turns, [matrix], self.device)
+                if self.mol.spin or not is_kept.all():
                     return True
         return False
-
-    def fock(self, functional: Functional, matrices: Array) -> Array:
-        screening = self._model(functional).screening(matrices)
-        return scf.hf.get_hcore(self.mol) + screening
 
     def match(self, functional: Functional, matrices: Array) -> Match:
         """Test density matrices against a functional's equations.
 
         The spins are summed, so that a restricted open shell solves them too.
         """
-        orthonormal = self.device.fetch(self.basis.orthonormal)
-        fock = orthonormal.T @ self.fock(functional, matrices) @ orthonormal
-        matrices = self._dual.T @ matrices @ self._dual
-        product = (fock @ matrices).mean(axis=0)
-        levels, vectors = np.linalg.eigh(fock.mean(axis=0))
-        turning = (
-            vectors.T @ (product - product.T) @ vectors / (np.abs(levels[:, None] - levels) + 1)
-        )
+        fetch = self.device.fetch
+        fock = fetch(self.basis.grid.repulsion.core) + self._model(functional).screening(matrices)
+        orthonormal = fetch(self.basis.orthonormal)
+        levels, vectors = np.linalg.eigh(orthonormal.T @ fock.mean(axis=0) @ orthonormal)
+        states = orthonormal @ vectors
+        product = states.T @ (fock @ matrices).mean(axis=0) @ fetch(self.basis.overlap) @ states
+        turning = (product - product.T) / (np.abs(levels[:, None] - levels) + 1)
         misfit = float(np.linalg.norm(turning) / np.sqrt(self.mol.nelectron))
-        highest_levels = []
-        for operator, matrix, count in zip(fock, matrices, self.mol.nelec, strict=False):
-            if count:
-                occupied = np.linalg.eigh(-matrix)[1][:, :count]
-                highest_levels.append(np.linalg.eigvalsh(occupied.T @ operator @ occupied)[-1])
-        return Match(functional, misfit, np.array(highest_levels))
+        occupied = [fetch(orbitals.occupied) for orbitals in self._natural(matrices)]
+        highest_levels = [
+            np.linalg.eigvalsh(orbitals.T @ operator @ orbitals)[-1]
+            for orbitals, operator in zip(occupied, fock, strict=True)
+            if orbitals.size
+        ]
+        return Match(functional, matrices, fock, misfit, np.array(highest_levels))
 
-    def nearest(self, candidates: Sequence[Functional], level: float | None) -> Match:
-        """Return the first candidate that the density solves, or else the best.
+    def solved(self, functional: Functional) -> Match:
+        """Solve a functional's equations, from the nearest determinant."""
+        return self.match(functional, self._model(functional).solved(self._determinant))
 
-        A small basis leaves orbitals little choice, so the source's highest `level` must agree too.
-        """
-        matches = []
-        for functional in candidates:
-            matches.append(self.match(functional, self.matrices))
-            if matches[-1].is_solved and (level is None or matches[-1].has_level(level)):
-                return matches[-1]
-        return min(matches, key=lambda match: max(match.misfit, _SOLVED))
-
-    def solved(self, functional: Functional) -> Array:
-        """Return the density matrices that solve the functional's equations."""
-        return self._model(functional).solved(self.matrices)
-
-    def _filling(self, spin: int) -> Filling:
-        return Filling.whole(self.mol.nelec, spin if len(self.matrices) > 1 else None)
-
-    def _guides(self, functional: Functional, matrices: Array) -> list[Channel]:
+    def _guides(self, model: Match) -> dict[Filling, Channel]:
         """Return the system of each spin of a model that has electrons.
 
         The operator's mean over the orbitals stands for the potential of the hole.
         """
         basis = self.basis
-        device = self.device
-        spins = 2 // len(matrices)
-        densities = [spins * basis.diagonal(device.put(matrix)) for matrix in matrices]
+        exact_exchange = model.functional.exact_exchange
+        spins = 2 // len(model.matrices)
+        densities = [spins * basis.diagonal(self.device.put(matrix)) for matrix in model.matrices]
         v_hartree = basis.grid.hartree(np.sum(densities, axis=0))
-        means = Model(basis, functional).semilocal_mean(matrices)
-        tail = functional.exact_exchange.long_range / self.mol.nelectron
-        systems = []
-        for spin, fock in enumerate(self.fock(functional, matrices)):
-            matrix = matrices[spin]
-            if count := self.mol.nelec[spin]:
-                natural = MolecularOrbitals.natural(basis, matrix, np.full(count, float(spins)))
-                occupied = device.fetch(natural.occupied)
-                highest = np.linalg.eigvalsh(occupied.T @ fock @ occupied)[-1]
-                kinds = functional.exact_exchange.kinds
-                v_hole = means[spin] + sum(
-                    share * exchange(natural, self._filling(spin), omega).slater
-                    for share, omega in kinds
-                )
-                state = BasisState.of(
-                    basis,
-                    spins * matrix,
-                    natural.occupations,
-                    spins * matrix @ fock @ matrix,
-                    with_tail(v_hole, densities[spin], v_hartree, tail),
-                    v_hartree,
-                    -highest,
-                    self.mol.nelectron,
-                )
-                systems.append(Channel.whole(basis, state))
-        return systems
+        means = Model(basis, model.functional).semilocal_mean(model.matrices)
+        tail = exact_exchange.long_range / self.mol.nelectron
+        natural = self._natural(model.matrices)
+        guides = {}
+        for spin, level in enumerate(model.highest_levels):
+            matrix = model.matrices[spin]
+            filling = Filling.whole(self.mol.nelec, spin if spins == 1 else None)
+            v_hole = means[spin] + sum(
+                share * exchange(natural[spin], filling, omega).slater
+                for share, omega in exact_exchange.kinds
+            )
+            state = BasisState.of(
+                basis,
+                spins * matrix,
+                natural[spin].occupations,
+                spins * matrix @ model.fock[spin] @ matrix,
+                with_tail(v_hole, densities[spin], v_hartree, tail),
+                v_hartree,
+                -level,
+                self.mol.nelectron,
+            )
+            guides[filling] = Channel.whole(basis, state)
+        return guides
 
-    def _variables(
-        self, spin: int, guide: Channel, change: Array, moved: Array, energy: Bar, split: bool
-    ) -> dict[str, Any]:
-        """Invert the guide's density matrix plus a change, by which v_H has `moved`."""
+    def fitted(self, model: Match) -> list[Guided]:
+        """Find the potential of each spin that has electrons, but for its constant."""
+        guides = self._guides(model)
+        changes = 2 / len(self.matrices) * (self.matrices - model.matrices)
+        if not changes.any():
+            return [Guided(filling, guide, guide, None) for filling, guide in guides.items()]
+        basis = self.basis
+        moved = basis.grid.hartree(basis.diagonal(self.device.put(changes.sum(axis=0))))
+        spins = []
+        for (filling, guide), change in zip(guides.items(), changes, strict=False):
+            matrix = guide.matrix + change
+            rho, rate, _ = per_electron(basis.density(matrix))
+            state = replace(guide.ensemble.upper, rho=rho, decay_rate=rate)
+            state = replace(state, matrix=matrix, v_hartree=guide.v_hartree + moved)
+            system = replace(guide, ensemble=Mixture(None, state, np.ones(1)))
+            # In a small basis the orbitals can hardly respond, and it would take a potential far
+            # too large to move them.
+            relaxed = guide.relaxed(self._flexible, guide.kohn_sham.v_xc[0], guide.orbitals)
+            fit = fitted_change(relaxed, change, self.mol, moved)
+            spins.append(Guided(filling, guide, system, fit))
+        return spins
+
+    def variables(self, spin: Guided, energy: Bar, split: bool) -> dict[str, Any]:
+        """Return one spin's variables, with the highest level at minus its ionization energy."""
+        filling, guide, system, fit = spin
         v_xc = guide.kohn_sham.v_xc[0]
         orbitals = guide.orbitals
-        filling = self._filling(spin)
         weight = guide.agreement(orbitals)
         band = np.hypot(energy.error, guide.fragment_band)
         variables: dict[str, Any] = {"converged": orbitals.converged}
-        rho, rate, _ = per_electron(self.basis.density(guide.matrix + change))
-        changed: dict[str, Any] = {
-            "v_hartree": guide.v_hartree + moved,
-            "matrix": guide.matrix + change,
-        }
-        state = replace(guide.ensemble.upper, rho=rho, decay_rate=rate, **changed)
-        system = replace(guide, ensemble=Mixture(None, state, np.ones(1)))
-        if change.any():
-            # In a small basis the orbitals can hardly respond, and it would take a potential far
-            # too large to move them.
-            fit = fitted_change(
-                guide.relaxed(self._flexible, v_xc, orbitals), change, self.mol, moved
-            )
+        if fit:
             v_xc = v_xc + guide.inside * fit.potential
-            orbitals = in_fixed_potential(
-                self.basis, fit.orbitals.occupations, state.v_hartree + v_xc, rho, fit.orbitals
-            )
+            orbitals = system.relaxed(self.basis, v_xc, fit.orbitals)
             band = np.hypot(band, error_model.fit_band(fit.shape, fit.spread, self.cardinal))
-            variables = {
-                "converged": all(
-                    step.converged for step in (guide.orbitals, fit.orbitals, orbitals)
-                ),
-                "lam": fit.lam,
-            }
+            variables["converged"] &= fit.orbitals.converged and orbitals.converged
+            variables["lam"] = fit.lam
         shift = -energy.value - orbitals.highest
         v_xc = v_xc + shift * guide.inside
         orbitals = replace(orbitals, levels=orbitals.levels + shift)
@@ -246,26 +229,9 @@ class GivenDensity:
             "ionization_energy_uncertainty": energy.error,
             "T_s": system.kinetic_energy(orbitals, v_xc),
         }
-        if not split:
-            return variables
-        relaxed = system.relaxed(self._flexible, v_xc, orbitals)
-        (added,) = observables.exchange_fields([system], [relaxed], filling)
-        variables |= added | {"converged": added["converged"] and variables["converged"]}
-        return observables.with_polarised_cores(system, relaxed, variables, filling)
-
-    def inverted(
-        self, functional: Functional, solved: Array, energies: Sequence[Bar], split: bool
-    ) -> list[dict[str, Any]]:
-        """Return the variables of each spin that has electrons, given its I.
-
-        `solved` holds the density matrices that solve the functional's equations.
-        """
-        changes = 2 / len(solved) * (self.matrices - solved)
-        moved = self.basis.grid.hartree(self.basis.diagonal(self.device.put(changes.sum(axis=0))))
-        cases = zip(self._guides(functional, solved), changes, energies, strict=False)
-        return [
-            error_model.with_ripples(
-                self._variables(spin, guide, change, moved, energy, split), self.cardinal
-            )
-            for spin, (guide, change, energy) in enumerate(cases)
-        ]
+        if split:
+            relaxed = system.relaxed(self._flexible, v_xc, orbitals)
+            (added,) = observables.exchange_fields([system], [relaxed], filling)
+            variables |= added | {"converged": added["converged"] and variables["converged"]}
+            variables = observables.with_polarised_cores(system, relaxed, variables, filling)
+        return error_model.with_ripples(variables, self.cardinal)

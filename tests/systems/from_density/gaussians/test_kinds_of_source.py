@@ -19,6 +19,7 @@ from pyscf.tools import molden, wfn_format
 from scipy.linalg import block_diag, eigh
 
 import xcviz
+from xcviz.systems.from_density.gaussians import source_method
 
 pytestmark = pytest.mark.filterwarnings("ignore::xcviz.DensityWarning", "ignore:remove_linear_dep")
 
@@ -120,16 +121,17 @@ def test_relativistic_orbitals_are_known_without_a_label(name, method, as_molden
     assert not xcviz.invert_density(as_molden(plain.run())).warnings
 
 
-@pytest.mark.parametrize("listed", [0.0, -0.13])
-def test_a_state_average_has_its_terms_level_whatever_the_file_lists(listed, as_molden):
+def test_a_state_average_has_its_terms_level_whatever_the_file_lists(as_molden, monkeypatch):
     """The level is Koga's."""
-    start = scf.ROHF(atom("C", spin=2)).run()
+    monkeypatch.setattr(source_method, "COMMON_FUNCTIONALS", ("LDA", "PBE0"))
+    start = scf.ROHF(atom("C", "cc-pvtz@4s3p", spin=2)).run()
     averaged = mcscf.CASSCF(start, 3, 2).state_average_([1 / 3] * 3).run()
-    levels = np.append(averaged.mo_energy[:2], np.full(28, listed))
-    counts = np.array([2, 2, *[2 / 3] * 3, *[0] * 25])
-    result = xcviz.invert_density(as_molden(averaged, ene=levels, occ=counts))
-    assert float(result.ionization_energy) == pytest.approx(0.433341, abs=2e-3)
-    assert at(result, 10) == pytest.approx(-0.1, abs=2e-3) and not result.warnings
+    counts = np.array([2, 2, *[2 / 3] * 3, *[0] * 8])
+    for listed in (0.0, -0.13):
+        levels = np.append(averaged.mo_energy[:2], np.full(11, listed))
+        result = xcviz.invert_density(as_molden(averaged, ene=levels, occ=counts))
+        assert float(result.ionization_energy) == pytest.approx(0.433341, abs=2e-3)
+        assert at(result, 10) == pytest.approx(-0.1, abs=2e-3) and not result.warnings
 
 
 @pytest.mark.parametrize("mark", [-1.0, -0.001])

@@ -1,4 +1,4 @@
-"""Wavefunction files and PySCF objects. Each file is written here, in the manner of a program."""
+"""Wavefunction files. Each is written here, in the manner of a program."""
 
 import re
 import warnings
@@ -9,7 +9,7 @@ import iodata
 import numpy as np
 import pytest
 from helpers import mean_distance
-from pyscf import cc, dft, gto, mcscf, scf
+from pyscf import dft, gto, mcscf, scf
 from pyscf.tools import cubegen, molden, wfn_format
 
 import xcviz
@@ -317,50 +317,3 @@ def test_a_cube_file_is_refused_by_name(tmp_path):
     cubegen.density(mean_field.mol, str(tmp_path / "a"), mean_field.make_rdm1(), nx=6, ny=6, nz=6)
     with pytest.raises(ValueError, match="a cube file"):
         xcviz.invert_density(tmp_path / "a", "He")
-
-
-def test_the_highest_level_is_the_sources_own():
-    smeared = scf.addons.smearing_(dft.RKS(atom("Be", "cc-pvtz"), xc="lda,vwn"), 0.01).run()
-    assert float(xcviz.invert_density(smeared).ionization_energy) == pytest.approx(0.206, abs=1e-3)
-    oxygen = scf.ROHF(atom("O", "cc-pvtz", spin=2)).run()
-    highest_down = oxygen.mo_energy.mo_eb[oxygen.mo_occ == 2].max()
-    assert float(xcviz.invert_density(oxygen).ionization_energy) == pytest.approx(
-        -highest_down, abs=1e-5
-    )
-
-
-def test_the_configuration_is_the_sources_own():
-    assert "1s2 2s1 2p1" in xcviz.invert_density(scf.UHF(atom("Be", spin=2)).run()).assumptions
-    triplet = scf.UHF(atom("He", "aug-cc-pvtz", spin=2)).run()
-    assert "1s1 2s1" in xcviz.invert_density(triplet).assumptions
-    coupled = cc.CCSD(scf.RHF(atom("Be")).run()).run()
-    matrix = coupled.make_rdm1(ao_repr=True)
-    assert "1s2 2s2 (" in xcviz.invert_density((coupled.mol, matrix)).assumptions
-    with pytest.raises(ValueError, match="molecular-orbital"):
-        xcviz.invert_density((coupled.mol, coupled.make_rdm1()))
-
-
-def test_an_anion_that_only_its_basis_binds_is_flagged():
-    result = xcviz.invert_density(dft.RKS(atom("F", "def2-svp", charge=-1), xc="pbe").run())
-    assert result.converged and "not bound" in result.warnings
-
-
-def test_relativity_is_named_or_refused(tmp_path):
-    scalar = scf.RHF(atom("Ar", "unc-cc-pvdz")).sfx2c1e().run()
-    as_molden(scalar, tmp_path)
-    for source in (scalar, tmp_path / "a.molden"):
-        result = xcviz.invert_density(source)
-        assert "relativity" in result.warnings and result.r_resolved_from > 0.1
-    with pytest.raises(ValueError, match="relativistic"):
-        xcviz.invert_density(scf.X2C(atom("He")).run())
-
-
-def test_unfinished_and_ambiguous_calculations_are_refused():
-    mean_field = scf.RHF(atom("Be")).run()
-    roots = mcscf.CASCI(mean_field, 4, 2)
-    roots.fcisolver.nroots = 2
-    with pytest.raises(ValueError, match="Choose the root"):
-        xcviz.invert_density(roots.run())
-    for source in (scf.RHF(atom("Ne")), scf.RHF(atom("Ne")).run(max_cycle=1), cc.CCSD(mean_field)):
-        with pytest.raises(ValueError, match="not been run, or has not converged"):
-            xcviz.invert_density(source)

@@ -66,14 +66,6 @@ def refuse_pseudopotential(lacks_core: Any) -> None:
         )
 
 
-def shells_of(mol: Any, centre: int) -> list[Any]:
-    """Return the shells on one centre of a Mole, in PySCF's notation."""
-    return [
-        [int(mol.bas_angular(shell)), *np.c_[mol.bas_exp(shell), mol.bas_ctr_coeff(shell)].tolist()]
-        for shell in mol.atom_shell_ids(centre)
-    ]
-
-
 def check_basis(charges: Any, positions: Array, momenta: Sequence[Sequence[int]]) -> None:
     """Refuse centres and shells that xcviz cannot use. `momenta` lists each centre's l."""
     check_size(len(charges), 0)

@@ -10,11 +10,16 @@ from xcviz.base.arrays import Array
 from xcviz.functionals.functional import Functional
 from xcviz.systems.atom.radial import shells
 from xcviz.systems.from_density.evidence import Report
-from xcviz.systems.from_density.gaussians.basis import mole, shells_of
+from xcviz.systems.from_density.gaussians.basis import mole
+from xcviz.systems.molecule.stored import shells_of
 
 OCCUPIED = 0.05  # an orbital with fewer electrons is filled only by smearing or by correlation
 ROUNDING = 1e-6  # of an occupation; correlation takes more than this even out of Kr34+'s 1s
 DEPENDENT = 1e-6  # a combination of functions with a smaller norm is dropped
+WEAK_OCCUPATION = 0.01  # an orbital with fewer electrons is filled by correlation, or by smearing
+DIGITS = 5e-3  # by so much a file's few digits can move a full orbital's occupation
+_PAULI_MARGIN = 0.1  # electrons, by which a relaxed correlated density may overstep 0 and 2
+_LEAST_CORE = 0.05  # of Z^3, at a nucleus; a pseudopotential leaves next to nothing there
 _UNUSED = 1e-7  # a squared coefficient; rounding to four decimals leaves less
 _UNPAIRED = 0.01  # electrons
 _NOTABLE_GHOSTS = 2e-3  # electrons
@@ -41,7 +46,6 @@ class GaussianDensity:
     electrons: float | None = None
     highest_levels: Array | None = None  # of each spin of a mean field
     highest_occupations: Array = field(default_factory=lambda: np.ones(2))  # of those orbitals
-    has_spin_levels: bool = False  # whether the levels of a restricted open shell can be trusted
     method: Functional | None = None  # the functional, or Hartree-Fock for what is built on it
     tail_charge: float | None = None
     has_spin: bool = True  # false if only the sum of the two matrices is known
@@ -86,6 +90,36 @@ class GaussianDensity:
         to_orthonormal = directions[:, kept] * roots
         counts, vectors = np.linalg.eigh(to_orthonormal.T @ matrix @ to_orthonormal)
         return counts, directions[:, kept] / roots @ vectors
+
+    def check(self) -> None:
+        """Refuse a matrix that breaks Pauli's principle, or that leaves a nucleus with no core."""
+        counts, _ = self.natural_orbitals(self.matrix())
+        if np.abs(counts - 1).max() > 1 + _PAULI_MARGIN or counts.max() < OCCUPIED:
+            raise ValueError(
+                f"This is no density matrix of electrons: its orbitals hold {counts.min():.2g} to "
+                f"{counts.max():.2g}. Is it in the atomic-orbital basis?"
+            )
+        charges = self.mol.atom_charges()
+        values = self.mol.eval_gto("GTOval", self.mol.atom_coords())
+        least = _LEAST_CORE * charges**3 * min(counts.sum(), 1.0)
+        lacks_core = np.vecdot(values @ self.matrix(), values) < least
+        if np.any(lacks_core & (charges > (2 if self.is_molecule else 0))):
+            raise ValueError("A nucleus has no core: the density is a pseudopotential's.")
+
+    @property
+    def occupations(self) -> Array:
+        """The natural occupations of each spin, or of their sum if that is all that is known."""
+        return self.natural_orbitals(self.matrices if self.has_spin else self.matrix())[0]
+
+    @property
+    def has_faint_orbitals(self) -> bool:
+        counts = self.occupations
+        return bool(np.abs(counts[counts < WEAK_OCCUPATION]).max(initial=0) > ROUNDING)
+
+    @property
+    def is_determinant(self) -> bool:
+        counts = self.occupations
+        return bool(np.abs(counts - np.rint(counts)).max() < DIGITS) and not self.has_faint_orbitals
 
     @property
     def is_restricted_open_shell(self) -> bool:

@@ -25,9 +25,10 @@ from xcviz.systems.atom.dft.on_orbitals import on_spheres
 from xcviz.systems.atom.radial.grid import Grid
 from xcviz.systems.atom.radial.kernels import exchange_kernel
 from xcviz.systems.from_density.gaussians import radial
-from xcviz.systems.from_density.gaussians.basis import mole, shells_of
+from xcviz.systems.from_density.gaussians.basis import mole
 from xcviz.systems.from_density.gaussians.density import OCCUPIED, GaussianDensity, projected
 from xcviz.systems.from_density.gaussians.radial import RadialBasis, of_momentum, real_harmonics
+from xcviz.systems.molecule.stored import shells_of
 
 _MOMENTA = 4  # in an orbital; an open shell mixes d into s, and f into p
 _MULTIPOLES = 7
@@ -46,8 +47,10 @@ _SURFACE_GRADIENTS = (_AHEAD - _BEHIND)[:, :, : _MOMENTA**2] / (2 * _STEP)
 
 
 class Fit(NamedTuple):
-    """How a density meets the equations of one functional."""
+    """How an atom meets the equations of one functional."""
 
+    atom: GaussianDensity
+    functional: Functional
     misfit: float  # about the angle by which the orbitals would turn in the next iteration
     highest_levels: Array  # each spin's highest eigenvalue of F among its occupied orbitals
     highest_occupations: Array  # the electrons in those orbitals
@@ -147,6 +150,7 @@ class FockTest:
     """The test of an atom's density against the Fock operator of any functional."""
 
     def __init__(self, atom: GaussianDensity) -> None:
+        self.atom = atom
         self.grid = _grid(atom.charge)
         # X2C needs the shells in the order of l, which a Mole from `molden.load` may not keep.
         mol = mole([atom.charge], atom.mol.atom_coords(), [shells_of(atom.mol, 0)], atom.mol.cart)
@@ -184,11 +188,11 @@ class FockTest:
             table = np.where(rho > _DENSITY_THRESHOLD, rows, 0).reshape(self.fields.shape)
             for index, spin in enumerate(self.spins):
                 focks[index] += spin.semilocal(*table[:, index])
-        plain = self._fit(focks, False)
-        relativistic = self._fit(focks, True)
+        plain = self._fit(functional, focks, False)
+        relativistic = self._fit(functional, focks, True)
         return relativistic if relativistic.misfit < _CLEARLY_BETTER * plain.misfit else plain
 
-    def _fit(self, focks: list[Array], is_relativistic: bool) -> Fit:
+    def _fit(self, functional: Functional, focks: list[Array], is_relativistic: bool) -> Fit:
         if is_relativistic:
             focks = [fock + spin.relativity for fock, spin in zip(focks, self.spins, strict=True)]
         squares = 0.0
@@ -204,4 +208,5 @@ class FockTest:
             squares += np.sum(angles**2) / (2 * angular + 1) ** 2
         highest = list(map(_Spin.highest_orbital, self.spins, focks))
         levels, occupations = np.transpose([highest[0], highest[-1]])
-        return Fit(float(np.sqrt(squares)) / len(self.spins), levels, occupations, is_relativistic)
+        misfit = float(np.sqrt(squares)) / len(self.spins)
+        return Fit(self.atom, functional, misfit, levels, occupations, is_relativistic)

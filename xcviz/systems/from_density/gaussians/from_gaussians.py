@@ -131,23 +131,22 @@ def from_gaussians(
     if options.charge not in (None, atom.charge):
         elements = f"{symbol(atom.charge)}, not of {symbol(options.charge or 0)}"
         raise OptionError(f"The calculation is of {elements}.", "element")
+    atom.check()
     report.assume(f"Averaged {atom.description} over all directions.")
     report.include(atom.report)
     if atom.lone_spin_attraction:
         atom = _with_both_spins(atom, options.count, report)
     grid = user_grid(atom.charge)
     basis = RadialBasis(atom, grid)
-    natural = basis.natural_occupations(atom.matrix())
     rho = basis.spherical_density(atom.matrix())
     norm = float(rho @ grid.weight)
-    if not natural or not rho[0] > 0.05 * atom.charge**3 * min(1.0, norm):
-        raise ValueError("The density has no core: it is a pseudopotential's, or is not a density.")
     electrons = round(norm) if abs(norm - round(norm)) < 1e-3 * norm else round(norm, 6)
     if atom.electrons is None and 0 < abs(electrons - round(norm)) < OCCUPIED:
         report.warn(
             f"The occupations sum to {electrons:g}, which is taken for a fractional count. "
             "Check that no orbital is missing from the file."
         )
+    natural = basis.natural_occupations(atom.matrix())
     atom = with_method(atom, options.functional, report)
     configuration = shell_occupations(natural, electrons, not atom.is_correlated)
 

@@ -16,9 +16,7 @@ from xcviz.systems.atom.radial.shells import Configuration, Shell
 from xcviz.systems.from_density.gaussians.basis import HIGHEST_MOMENTUM
 from xcviz.systems.from_density.gaussians.density import DEPENDENT, OCCUPIED, GaussianDensity
 
-# A relaxed correlated density oversteps Pauli's bounds a little, in electrons an orbital.
-_PAULI_MARGIN = 0.1
-_CORRELATION = 0.35  # electrons that it may move out of a shell; Be loses 0.2 from 2s
+_CORRELATION = 0.35  # electrons that correlation may move out of a shell; Be loses 0.2 from 2s
 # Directions [axis, direction], and weights that integrate the product of any two harmonics.
 _LEBEDEV = dft.gen_grid.MakeAngularGrid(dft.gen_grid.LEBEDEV_ORDER[2 * HIGHEST_MOMENTUM + 1])
 DIRECTIONS = _LEBEDEV[:, :3].T
@@ -97,12 +95,6 @@ class RadialBasis:
             overlaps = functions * self.grid.dr @ self.tables[0].T
             radial = self._between_contractions(matrix, of_momentum(angular))
             counts, vectors = np.linalg.eigh(overlaps @ (radial + radial.T) @ overlaps.T / 2)
-            each = counts / (2 * angular + 1)
-            if np.any(np.abs(each - 1) > 1 + _PAULI_MARGIN):
-                raise ValueError(
-                    f"This is no density matrix of electrons: its orbitals hold {each.min():.2g} "
-                    f"to {each.max():.2g}. Is it in the atomic-orbital basis?"
-                )
             filled = np.flatnonzero(counts > OCCUPIED)
             compactness = (vectors.T[filled] @ functions) ** 2 @ (self.grid.dr / self.grid.r)
             for nodes, index in enumerate(filled[np.argsort(-compactness)]):

@@ -18,15 +18,17 @@ from xcviz.systems.from_density.gaussians.density import GaussianDensity, projec
 from xcviz.systems.from_density.readers.molden import MOLDEN_MONOMIALS
 from xcviz.systems.from_density.readers.orbitals import BOTH, DOWN, UP, ListedOrbitals
 from xcviz.systems.molecule.sizes import check_size
+from xcviz.systems.molecule.stored import shells_of
 
 # The monomial of each type of primitive, from type 1 on. The order is Molden's, but for f and h.
 _SHELLS = (*MOLDEN_MONOMIALS[:3], "xxx yyy zzz xxy xxz yyz xyy xzz yzz xyz", MOLDEN_MONOMIALS[4])
 _TYPES = dict(enumerate(" ".join(_SHELLS).split(" ") + basis.monomials(5)[::-1], 1))
+# The core-valence bases come last, since PySCF must ask Basis Set Exchange for many of them.
 _COMMON_BASES = (
-    *(f"{aug}cc-p{core}V{x}Z" for aug in ("", "aug-") for core in ("", "C", "wC") for x in "DTQ5"),
     *(f"def2-{size}" for size in ("SVP", "SVPD", "TZVP", "TZVPP", "TZVPPD", "QZVP", "QZVPP")),
     *(core + extra for core in ("6-31", "6-311") for extra in ("G", "G*", "G**", "+G*", "++G**")),
     *("def2-QZVPPD", "3-21G", "STO-3G"),
+    *(f"{aug}cc-p{core}V{x}Z" for core in ("", "C", "wC") for aug in ("", "aug-") for x in "DTQ5"),
 )
 _OUTSIDE_BASIS = 1e-6  # electrons; a basis that misses more was not the calculation's
 _REAL = r"-?\d{0,9}\.\d{1,30}(?:[DE][-+]?\d{1,3}|[-+]\d{3}(?![\d.]))?"
@@ -52,7 +54,7 @@ def _primitives(shells: list[Any]) -> Array:
 
 def _common_basis(mol: Any, centre: int) -> tuple[str, Any]:
     """Return the name and the shells of a common basis that has just this centre's primitives."""
-    held = _primitives(basis.shells_of(mol, centre))
+    held = _primitives(shells_of(mol, centre))
     for name in _COMMON_BASES if mol.atom_charge(centre) else ():
         with suppress(RuntimeError, KeyError, OSError):  # it lacks the element
             shells = gto.basis.load(name, symbol(mol.atom_charge(centre)))

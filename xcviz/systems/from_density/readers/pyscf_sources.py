@@ -16,7 +16,7 @@ from xcviz.functionals.in_pyscf import functional_of
 from xcviz.functionals.kinds import find_functional
 from xcviz.storage import upload
 from xcviz.systems.from_density.gaussians import basis
-from xcviz.systems.from_density.gaussians.density import OCCUPIED, GaussianDensity
+from xcviz.systems.from_density.gaussians.density import GaussianDensity
 from xcviz.systems.from_density.model_atom import HARTREE_FOCK
 from xcviz.systems.from_density.readers.orbitals import BOTH, DOWN, UP, ListedOrbitals
 
@@ -81,24 +81,16 @@ def _by_spin(matrix: Array, mol: Any) -> Array:
             "The density matrix is in the molecular-orbital (MO) basis. Give it in the "
             "atomic-orbital basis, as make_rdm1(ao_repr=True) does, or give the calculation itself."
         )
-    return matrices
+    return (matrices + matrices.mT) / 2  # a response density's other part holds no electrons
 
 
 def _describe_mean_field(density: GaussianDensity, source: Any) -> None:
     """Add the levels, the electron count and the functional of a self-consistent calculation."""
-    if isinstance(source, scf.ghf.GHF):
-        density.highest_levels = np.full(2, source.mo_energy[source.mo_occ > OCCUPIED].max())
-    elif isinstance(source, scf.rohf.ROHF) and source.mol.spin and source.mol.nelectron > 1:
-        # Its own levels are averages over spin. Those of each spin are in its Fock matrix.
-        fock = source.get_hcore() + source.get_veff(source.mol, source.make_rdm1())
-        levels = np.einsum("pi,spq,qi->si", source.mo_coeff, np.asarray(fock), source.mo_coeff)
-        is_occupied = source.mo_occ > np.array([[0], [1]]) + OCCUPIED
-        density.highest_levels = np.where(is_occupied, levels, -np.inf).max(axis=1)
-    else:
+    # The levels of a restricted open shell, or of generalised orbitals, are not those of a spin.
+    if not isinstance(source, scf.ghf.GHF | scf.rohf.ROHF):
         orbitals = _listed(source.mo_coeff, source.mo_occ, source.mo_energy)
         density.highest_levels = orbitals.highest_levels
     density.is_correlated = False
-    density.has_spin_levels = True
     density.electrons = float(sum(map(np.sum, source.mo_occ)))
     if isinstance(source, dft.KohnShamDFT):  # only long-range exact exchange reaches infinity
         density.method = None

@@ -18,9 +18,11 @@ from scipy import special
 
 import xcviz
 from xcviz.base.arrays import CPU, find_gpu
+from xcviz.systems.from_density.model_atom import HARTREE_FOCK
 from xcviz.systems.molecule import calculation
 from xcviz.systems.molecule.coupled_cluster.determinant import Determinant
 from xcviz.systems.molecule.fitting import Repulsion
+from xcviz.systems.molecule.from_density import GivenDensity
 from xcviz.systems.molecule.inputs import to_mole
 from xcviz.systems.molecule.shipped import Geometry
 from xcviz.systems.molecule.system import Channel
@@ -118,8 +120,23 @@ def counts(name, basis, size):
     return f"{name}, {basis}, counts: {', '.join(cells)}"
 
 
+def quickest(function):
+    """Return a function's result, and the least processor time of three runs."""
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        result = function()
+        seconds.append(time.process_time() - start)
+    return result, min(seconds)
+
+
 def density(name, basis):
-    """Both get the CCSD density matrix, and are shifted to the wavefunction's I."""
+    """Time both programs from the CCSD density matrix, and shift both to the wavefunction's I.
+
+    Wu and Yang's coefficients are all that KS-pies solves for. To give v_xc at points it needs v_H
+    there too, since its guide is Fermi and Amaldi's -v_H / N. PySCF's exact v_H is quicker than
+    KS-pies's own `eval_vh`, and more accurate.
+    """
     vars(special).setdefault("sph_harm", None)  # gone from SciPy, and not used by Wu-Yang
     from kspies import wy
 
@@ -127,38 +144,44 @@ def density(name, basis):
     mol, matrix = solved.mol, solved.make_rdm1(ao_repr=True)
     reference = xcviz.molecule(solved)
     energy = float(reference.ionization_energy)
-    ours, our_time = min(
-        (timed(xcviz.invert_density, (mol, matrix), ionization_energy=energy) for _ in range(3)),
-        key=lambda run: run[1],
-    )
+    points = np.c_[reference.x, reference.y, reference.z]
+    charges = (reference.weight * reference.rho / reference.electrons).values
 
-    def run_theirs():
+    def our_coefficients():
+        given = GivenDensity(mol, matrix[None] / 2, is_determinant=False)
+        assert given.fitted(given.solved(HARTREE_FOCK))[0].fit.orbitals.converged
+
+    def our_potential():
+        return xcviz.invert_density((mol, matrix), ionization_energy=energy).v_xc.values
+
+    def their_coefficients():
         solver = wy.RWY(mol, matrix)
         solver.scf_summary = {}  # which PySCF now expects
         solver.run()
         return solver
 
-    def their_potential(solver):
-        """Fermi-Amaldi's guide is -v_H / N."""
-        points = np.c_[reference.x, reference.y, reference.z]
+    def their_potential():
+        solver = their_coefficients()
         blocks = np.array_split(points, len(points) // 500)
-        v_hartree = np.concatenate(
-            [np.tensordot(mol.intor("int1e_grids", grids=own), matrix) for own in blocks]
-        )
+        v_hartree = [
+            np.tensordot(mol.intor("int1e_grids", hermi=1, grids=at), matrix) for at in blocks
+        ]
+        guide = -np.concatenate(v_hartree) / mol.nelectron
         shift = -energy - solver.mo_energy[mol.nelectron // 2 - 1]
-        return mol.eval_gto("GTOval", points) @ solver.b - v_hartree / mol.nelectron + shift
+        return mol.eval_gto("GTOval", points) @ solver.b + guide + shift
 
-    theirs, their_time = min((timed(run_theirs) for _ in range(3)), key=lambda run: run[1])
-    on_points, point_time = timed(their_potential, theirs)
-    charges = (reference.weight * reference.rho / reference.electrons).values
-    distances = [
-        1e3 * charges @ abs(own - reference.v_xc.values) for own in (ours.v_xc.values, on_points)
-    ]
-    return (
-        f"{name}, {basis}: xcviz {our_time:.2f} s and {distances[0]:.1f} mHa; "
-        f"KS-pies {their_time:.2f} s and {distances[1]:.1f} mHa, "
-        f"and {point_time:.2f} s more for its potential on the same points"
-    )
+    lines = [f"{name}, {basis}, {len(points):,} points:"]
+    for program, coefficients, potential in (
+        ("xcviz", our_coefficients, our_potential),
+        ("KS-pies", their_coefficients, their_potential),
+    ):
+        v_xc, seconds = quickest(potential)
+        distance = 1e3 * charges @ abs(v_xc - reference.v_xc.values)
+        lines.append(
+            f"  {program:8} coefficients {quickest(coefficients)[1]:.2f} s, v_xc at the points "
+            f"{seconds:.2f} s, {distance:.1f} mHa from the wavefunction's"
+        )
+    return "\n".join(lines)
 
 
 PARTS = {

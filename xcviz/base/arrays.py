@@ -77,7 +77,7 @@ def find_gpu() -> Device | str:
 
 @cache
 def _gpu_of(rank: int) -> Device | str:
-    """Try a GPU out, since CuPy imports without one and fails only when used."""
+    """Return a worker's GPU after a trial, since CuPy imports without one and fails later."""
     try:
         import cupy
     except ImportError:

@@ -16,7 +16,7 @@ from xcviz.storage.store import Entry
 
 
 def _compute(device: str, kind: str, entry: Entry) -> xr.Dataset:
-    """Run on a worker, which alone knows whether it has a GPU."""
+    """Compute an entry on a worker, which alone knows whether it has a GPU."""
     return entry.compute(select_device(device, kind), lambda *_: None)
 
 

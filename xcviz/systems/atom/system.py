@@ -24,7 +24,7 @@ from xcviz.systems.atom.atlas.requests import Request, check_electrons, usual_en
 from xcviz.systems.atom.atlas.training_set import path_samples
 from xcviz.systems.atom.dft.comparison import AtomicDensity
 from xcviz.systems.atom.dft.flat_plane import flat_plane
-from xcviz.systems.atom.dft.kohn_sham import solve_somehow
+from xcviz.systems.atom.dft.kohn_sham import self_consistent_atom
 from xcviz.systems.atom.dft.round_trip import round_trip
 from xcviz.systems.atom.dft.scores import self_consistent_errors
 from xcviz.systems.atom.inversion.methods import METHOD_VERSION
@@ -90,7 +90,7 @@ class AtomSystem(System):
 
     @cached_property
     def last_step(self) -> int:
-        """Z, unless the anion is bound and its reference is not at hand."""
+        """The last count with a step: Z, unless a bound anion's reference is missing."""
         is_whole = self.most_electrons == references.most_electrons(self.charge, "extended")
         return self.charge if is_whole else self.most_electrons - 1
 
@@ -153,7 +153,9 @@ class AtomSystem(System):
         configuration = shells.ensemble_configuration(self.charge, count)
         by_spin = self.is_by_spin(count, spin)
         with one_blas_thread():
-            return solve_somehow(atomic_grid(self.charge), configuration, functional, by_spin)
+            return self_consistent_atom(
+                atomic_grid(self.charge), configuration, functional, by_spin
+            )
 
     self_consistent_errors = staticmethod(self_consistent_errors)
 

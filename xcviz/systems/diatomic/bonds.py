@@ -116,7 +116,7 @@ class DiatomicSystem(System):
 
     def path(self, electrons: Any = None, options: Options = PLAIN, start: int = 0) -> xr.Dataset:
         def invert(counts: Array) -> xr.Dataset:
-            """Leave out the fields along the bond, and the bands of each count's own e_xc."""
+            """Invert the path's counts, without the axis or the bands of each count's own e_xc."""
             bands = [f"e_{part}_uncertainty" for part in ("xc", "x", "c")]
             return self.invert(counts, options).drop_dims("axis").drop_vars(bands, errors="ignore")
 

@@ -139,9 +139,9 @@ def _solve(
         """Return the Sturmians' weight: a little flatter than weak natural orbitals, rho^0.5."""
         rho = _atoms(points)
         if previous:
-            there = previous.quadrature.box.at(points.z, points.x)
+            in_old_box = previous.quadrature.box.at(points.z, points.x)
             # The earlier state may have left an atom empty.
-            rho = np.abs(previous.density.at(there).value) + 1e-4 * rho
+            rho = np.abs(previous.density.at(in_old_box).value) + 1e-4 * rho
         return (rho / rho.max()) ** 0.42 + 1e-5
 
     degrees = resolution.degrees(degree)
@@ -190,8 +190,8 @@ def rough_starts(nuclei: Nuclei, device: Device) -> list[tuple[Pair, float]]:
 def calculate_one(nuclei: Nuclei) -> Calculation:
     """Return the ground state of one electron, at both resolutions."""
     box, degree = _layout(nuclei, max(nuclei.charges) ** 2 / 2)
-    both = (_Resolution.of(size).degrees(degree) for size in (_SIZE // 2, _SIZE))
-    return Calculation(box, *(Run(*one_electron(box, degrees)) for degrees in both))
+    resolutions = (_Resolution.of(size).degrees(degree) for size in (_SIZE // 2, _SIZE))
+    return Calculation(box, *(Run(*one_electron(box, degrees)) for degrees in resolutions))
 
 
 def mean_field_primitives(nuclei: Nuclei) -> Primitives:
@@ -217,6 +217,7 @@ def refinements(
 def _refined(
     nuclei: Nuclei, start: tuple[Pair, float], device: Device, progress: Progress, finest: int
 ) -> Calculation:
+    """Return the two runs that grow from one rough state."""
     runs = []
     for pair, repulsion in refinements(nuclei, start, device, finest):
         box = pair.quadrature.box

@@ -107,9 +107,9 @@ class Stencil:
 
     def potential(self, functional: Functional) -> tuple[Array, Array]:
         """Return the potential, and where it is neither cut off by a threshold nor averaged."""
-        both = functional.evaluate(self.ingredients)
-        potential = self.semilocal(both, *both.flux_factors(self.ingredients))
-        derivatives = Derivatives(*map(self._first, vars(both).values()))
+        of_spins = functional.evaluate(self.ingredients)
+        potential = self.semilocal(of_spins, *of_spins.flux_factors(self.ingredients))
+        derivatives = Derivatives(*map(self._first, vars(of_spins).values()))
         # Below its threshold, LibXC gives zeros.
         is_evaluated = derivatives.by_rho.all(axis=0) | ~derivatives.by_rho.any()
         is_sound = (self.given == 1) & is_evaluated

@@ -90,8 +90,8 @@ class Solution:
 
     def _densities(self, orbitals: Sequence[Field]) -> list[Field]:
         """Return each spin's density. One without an orbital of its own borrows the first."""
-        both = zip(self.counts, (orbitals[0], orbitals[-1]), strict=True)
-        return [Field(*(count * part for part in orbital.squared())) for count, orbital in both]
+        spins = zip(self.counts, (orbitals[0], orbitals[-1]), strict=True)
+        return [Field(*(count * part for part in orbital.squared())) for count, orbital in spins]
 
     @cached_property
     def _orbitals(self) -> list[Field]:

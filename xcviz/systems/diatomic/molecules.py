@@ -19,6 +19,8 @@ _NAMED = {(1.0, 1.0): "H2", (2.0, 1.0): "HeH+"}
 
 
 class Molecule(NamedTuple):
+    """Two nuclear charges, and the electrons on them."""
+
     charges: tuple[float, float]
     electrons: float
 
@@ -36,6 +38,7 @@ class Molecule(NamedTuple):
 
 
 def _from_formula(text: str) -> tuple[Any, float]:
+    """Return the nuclear charges and the electron count; None for text that names neither."""
     match = FORMULA.fullmatch(text.strip())
     symbols = [match[1], match[1] if match[2] == "2" else match[2]] if match else ["?"]
     if match and set(symbols) <= set(SYMBOLS):

@@ -99,6 +99,7 @@ class Polynomial:
         return cls(np.linalg.solve(along_w, table.T).T)
 
     def at(self, points: Points) -> Field:
+        """Return the series at some points, with its gradient and Laplacian in space."""
         rows, columns = self.coefficients.shape
         along_u = chebyshev.chebvander(points.u, rows - 1)
         along_w = chebyshev.chebvander(points.w, columns - 1)

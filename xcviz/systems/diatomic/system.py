@@ -161,6 +161,7 @@ class Diatomic:
 
     @cached_property
     def _two(self) -> State:
+        """The pair's state. Where the other electron is not followed, it stays in the cation."""
         assert self.run.conditional is not None
         repulsion, kinetic, other = self.run.conditional
         return replace(
@@ -171,8 +172,9 @@ class Diatomic:
         )
 
     def ensemble(self, upper: int, share: Array) -> Ensemble[State]:
-        states = (self._one, self._two) if upper > 1 else (None, self._one)
-        return Ensemble(*states, share)
+        if upper > 1:
+            return Ensemble(self._one, self._two, share)
+        return Ensemble(None, self._one, share)
 
     def at(self, electrons: float) -> Ensemble[State]:
         upper, share = interval(electrons)
@@ -255,10 +257,10 @@ class Diatomic:
         bare = self.space.v_nuclei + total["v_hartree"]
         spins = []
         for held, count in channels:
-            like = self.variables(count)
-            fields = {name: like[name] * held / count for name in (*_EXTENSIVE, "v_hartree")}
-            shift = like["v_hartree"] - total["v_hartree"]
-            fields |= {name: like[name] + shift for name in ("v_xc", "v_xc_from_density")}
+            unpolarised = self.variables(count)
+            fields = {name: unpolarised[name] * held / count for name in (*_EXTENSIVE, "v_hartree")}
+            shift = unpolarised["v_hartree"] - total["v_hartree"]
+            fields |= {name: unpolarised[name] + shift for name in ("v_xc", "v_xc_from_density")}
             spins.append(fields | {"v_x": -fields["v_hartree"]})
         # Either spin leaves the same ion, so exchange alone gives both one level.
         levels = [

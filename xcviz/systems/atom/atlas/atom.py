@@ -223,6 +223,7 @@ class Atom:
     def _channels(
         self, upper: int, share: Array, options: Options
     ) -> tuple[list[Channel], list[Batch]]:
+        """Invert both spins together or each apart, and add the parts that the options ask for."""
         spins = range(min(upper, 2)) if options.spin else [None]
         solved = [self._solve(upper, share, spin, options) for spin in spins]
         channels = [channel for channel, _ in solved]

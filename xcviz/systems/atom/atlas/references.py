@@ -62,7 +62,7 @@ def _search(folders: list[Path], charge: int, basis: str) -> tuple[Path, ...]:
 
 @cache
 def _shipped(charge: int, basis: str) -> tuple[Path, ...]:
-    """Search the shipped folder once, since each look at the disk is slow in a busy server."""
+    """Return the shipped files. They are remembered, since a busy server's disk is slow."""
     return _search([SHIPPED], charge, basis)
 
 

@@ -15,7 +15,6 @@ from xcviz.base.elements import symbol
 from xcviz.base.threads import one_blas_thread, threaded_map
 from xcviz.base.variables import Values
 from xcviz.base.version import VERSION
-from xcviz.core.result import upgraded
 from xcviz.core.system import Options
 from xcviz.storage.store import Entry, Progress
 from xcviz.systems.atom.atlas import references
@@ -138,7 +137,7 @@ class Request:
         """Return the result. Paths, and sweeps of lambda at an integer, go through the store."""
         at_integer = not self.electrons.ndim and float(self.electrons).is_integer()
         if self.kind == "path" or (self.lam.ndim and at_integer):
-            return upgraded(self.entry().answer(device))
+            return self.entry().answer(device)
         return self.compute(device)
 
     @property

@@ -149,18 +149,18 @@ def flat_plane(atom: Atom, functional: Functional, shell: str | None) -> xr.Data
     weights = np.reshape([corner_weights(*point) for point in systems], (*shape, -1))
     exact = [atom.energies(CORES[shell] + added).total for added in (0, 1, 1, 2)]
     converged = np.reshape([system.converged for system in systems.values()], shape)
-    both = ("up", "down")
+    dims = ("up", "down")
     variables = {
-        "energy_error": (both, energy - weights @ energy[[0, -1, 0, -1], [0, 0, -1, -1]]),
-        "total_energy": (both, energy),
-        "total_energy_reference": (both, weights @ exact),
-        "converged": (both, converged & converged.T),
+        "energy_error": (dims, energy - weights @ energy[[0, -1, 0, -1], [0, 0, -1, -1]]),
+        "total_energy": (dims, energy),
+        "total_energy_reference": (dims, weights @ exact),
+        "converged": (dims, converged & converged.T),
     }
     polarised = _ingredients(grid, functional, pairs[1.0, 0.0])
     return labelled(
         variables,
         None,
-        dict.fromkeys(both, OCCUPATIONS),
+        dict.fromkeys(dims, OCCUPATIONS),
         shell=shell,
         method=FINITE_ELEMENT,
         spin=POLARISED,

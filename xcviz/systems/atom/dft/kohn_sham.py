@@ -99,6 +99,7 @@ class _Atom:
         return replace(Filling.ending_at(counts, last), averaged=self.averaged)
 
     def _in_weak_form(self, local: Array, flux: Array) -> _Iteration:
+        """Solve each set's shells in a potential with no OEP, as `shells_in_weak_form` does."""
         grid = self.grid
         state = np.zeros((len(self.sets), _OEP + 1, len(grid.r)))
         levels = []
@@ -241,7 +242,7 @@ def solve_atom(
     return labelled(variables, grid, coords, element=symbol(grid.charge), **facts)
 
 
-def solve_somehow(
+def self_consistent_atom(
     grid: Grid, configuration: Configuration, functional: Functional, by_spin: bool
 ) -> xr.Dataset:
     """Solve with a local potential if that converges, and else by minimising the energy.

@@ -26,9 +26,10 @@ Figures = dict[str, float]
 
 def medvedev_scores(grid: Grid, rho: Array, exact_rho: Array) -> Figures:
     """Score the root-mean-square errors over r of 4 pi r^2 times rho, |rho'| and the Laplacian."""
-    both = np.array([rho, exact_rho])
-    gradient = grid.derivative(both)
-    errors = grid.area * np.diff([both, np.abs(gradient), grid.divergence(gradient)], axis=1)[:, 0]
+    densities = np.array([rho, exact_rho])
+    gradient = grid.derivative(densities)
+    fields = [densities, np.abs(gradient), grid.divergence(gradient)]
+    errors = grid.area * np.diff(fields, axis=1)[:, 0]
     mean_squares = errors**2 @ (grid.dr * (grid.r < _MEDVEDEV_RADIUS)) / _MEDVEDEV_RADIUS
     scores = np.sqrt(mean_squares) / BOHR / list(MEDVEDEV_MEDIANS.values())
     return dict(zip(MEDVEDEV_MEDIANS, scores, strict=True))

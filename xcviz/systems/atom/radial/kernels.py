@@ -18,7 +18,7 @@ _NODES_PER_WAVE = 4
 
 
 def _long_range_kernel(grid: Grid, multipole: int, omega: float) -> Array:
-    """Return the like of `coulomb_kernel` for erf(omega r12) / r12.
+    """Return the matrix of one multipole of erf(omega r12) / r12, as `coulomb_kernel` does.
 
     Its multipole is (2 k + 1) (2 / pi) times the integral of exp(-p^2 / 4 omega^2) j_k(p r)
     j_k(p s) dp.
@@ -83,7 +83,7 @@ def times_coulomb_kernel(grid: Grid, multipole: int, rows: Array) -> Array:
 
 @lru_cache(maxsize=32)
 def exchange_kernel(share: ExactExchange, grid: Grid, multipole: int) -> Array:
-    """Return the like of `coulomb_kernel` for a hybrid's share of exact exchange."""
+    """Return the matrix of one multipole of the interaction in a hybrid's exact exchange."""
     kernel = coulomb_kernel(grid, multipole)
     if share.long_range != share.short_range:
         long_range = _long_range_kernel(grid, multipole, share.omega)

@@ -78,6 +78,7 @@ def _products(grid: Grid, values: Array) -> csr_array:
 
 @lru_cache(maxsize=128)
 def orbital_elements(grid: Grid, panels: int, doubled: range = NO_PANELS) -> OrbitalElements:
+    """Return the basis for orbitals that vanish at the end of the first `panels`."""
     values, slopes = (
         splines(grid, panels, doubled, ORBITAL_DEGREE, order)[1:-1] for order in (0, 1)
     )

@@ -139,6 +139,7 @@ class HeatBath:
         return space, moves, terms
 
     def _diagonalise(self, tolerance: float) -> None:
+        """Find the lowest state of the present determinants, starting from the `coefficients`."""
         count, electrons = self.determinants.shape
         self._require(count * electrons * (electrons - 1) / 2 * 40)
         self._keys = np.bitwise_xor.reduce(self._tags[self.determinants], axis=1)

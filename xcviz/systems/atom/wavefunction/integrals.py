@@ -122,6 +122,7 @@ class AtomicIntegrals:
         return int(np.argmax((self.angular == angular) & (self.projection == projection))) + number
 
     def hamiltonian(self, electrons: int) -> PairHamiltonian:
+        """Return the pair Hamiltonian, with h shared out among the pairs of so many electrons."""
         radial = []
         for k, (a, c) in enumerate(self.radial_pairs):
             products = self.reduced[a] * self.reduced[c]

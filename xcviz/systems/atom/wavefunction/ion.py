@@ -59,7 +59,7 @@ class Ion:
 
     @property
     def orbitals(self) -> tuple[int, int]:
-        """Count the orbitals of l >= 2 in the extended basis, and in the smaller one."""
+        """The number of orbitals of l >= 2 in the extended basis, and in the smaller one."""
         if self.charge > _NEON:
             return (175, 75) if self.is_near_neutral else (100, 42)
         is_small_ion = self.electrons <= 4 and self.electrons != self.charge

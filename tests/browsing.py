@@ -59,12 +59,12 @@ def running(command, **options):
 
 
 @contextmanager
-def served(checkout=PROJECT, looks_ahead=True):
+def served(looks_ahead=True):
     """`panel serve app.py` on a port that the system picks: its URL and process."""
     panel = ["-m", "panel"] if looks_ahead else ["-c", _WITHOUT_FORESIGHT]
     flags = ["--port", "0", "--address", "127.0.0.1", "--log-level", "warning"]
     command = [sys.executable, *panel, "serve", "app.py", *flags]
-    with running(command, cwd=checkout) as (port, server):
+    with running(command, cwd=PROJECT) as (port, server):
         url = f"http://127.0.0.1:{port}/app"
         urlopen(url).close()  # the first page imports the libraries
         yield url, server

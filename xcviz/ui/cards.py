@@ -56,7 +56,8 @@ class Card:
         self.name = figure.name
         self.state = state
         self.figure = figure
-        self.shown: object = None
+        self.shown: object = None  # the `key` of its picture
+        self.is_closed = False
         self.in_window = True  # if not, it can wait, and calls `arrived` when it comes in
         self.arrived: Callable[[], None] = lambda: None
         self.options = {"margin": 5, "css_classes": [f"figure-{figure.name}"]}

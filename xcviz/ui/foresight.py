@@ -5,13 +5,16 @@ from contextlib import suppress
 
 from xcviz.drawing import with_bokeh
 from xcviz.drawing.chart import Chart
-from xcviz.figures import catalog, sources
+from xcviz.figures import catalog
 from xcviz.figures.selection import Selection
 from xcviz.systems.resolve import SHIPPED, charges_at_hand
+from xcviz.ui import drafts
 
 
 def _guesses(selection: Selection) -> Iterator[Selection]:
-    """Yield this view of the other atoms or lengths, the nearest first, then the other views."""
+    """Yield this view at the other stops, atoms or lengths, nearest first, then the other views."""
+    counts = sorted(selection.system.frame_counts, key=lambda n: abs(n - selection.electrons))
+    yield from (selection.changed(electrons=count) for count in counts)
     if selection.kind == "atom":
         nearest = sorted(charges_at_hand(selection.basis), key=lambda z: abs(z - selection.charge))
         yield from (selection.changed(atom=charge) for charge in nearest[1:])
@@ -24,18 +27,16 @@ def _guesses(selection: Selection) -> Iterator[Selection]:
 
 
 def look_ahead(selection: Selection, is_welcome: Callable[[], bool]) -> None:
-    """Build the quick figures at the top of each guess, which fills the memos that all share."""
+    """Fill the memos that all share: with a molecule's frames, or another view's first row."""
     for guess in _guesses(selection):
-        if guess.kind == "molecule":  # only what is read from a file; the rest takes seconds
-            if is_welcome() and guess.system.frame_counts:
-                sources.Inversion(guess.system, guess.neutral, sources.options_of(guess)).line()
-            continue
-        for figure in catalog.VIEWS[guess.view].rows[0].offered(guess):
+        view = catalog.VIEWS[guess.view]
+        for figure in (view if guess.kind == "molecule" else view.rows[0]).offered(guess):
             if not is_welcome():
                 return
-            if figure.slow:
+            first = drafts.draft(figure, guess)
+            if drafts.effort(figure, first) != drafts.Effort.QUICK:
                 continue
             with suppress(ValueError, RuntimeError):  # the visitor hears of it if they go there
-                picture = catalog.build(figure.name, guess)
+                picture = drafts.picture_of(figure, first)
                 if isinstance(picture, Chart):
                     with_bokeh.drawing(picture, guess.theme == "dark", figure.name)

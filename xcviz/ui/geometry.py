@@ -26,7 +26,7 @@ class GeometryOffer:
         self.upload = upload
         self.process: subprocess.Popen[str] | None = None
         self.method = widget("Select", "Wavefunction", options=_METHODS, width=200)
-        self.basis = widget("Select", "Gaussian basis", options=_BASES, width=200)
+        self.basis = widget("Select", "Gaussian basis", options=_BASES, width=230)
         self.button = widget("Button", "Compute", width=90, align="end", on_click=self._clicked)
         self.bar = text(margin=(0, 6))
         words = f"{upload.name} is a geometry. Its potential takes a minute or more to compute."

@@ -9,11 +9,14 @@ import numpy as np
 import param
 
 from xcviz.drawing.chart import Chart, Limits, Picture, Solid, Surface
+from xcviz.figures.common import pretty
+from xcviz.figures.declaration import has_lengths
 from xcviz.figures.links import from_query
 from xcviz.figures.selection import SETTINGS, Selection
 from xcviz.ui.scheduling import Scheduler
 
 Drawn = TypeVar("Drawn", bound=Picture)
+_OF_SYSTEM = {"atom", "molecule", "own_molecule", "electrons", "bond_length", "nuclei"}
 
 
 def meaning(chart: Chart) -> object:
@@ -27,6 +30,13 @@ def explain(error: BaseException) -> str:
         return str(error)
     logging.getLogger("xcviz").error("Unexpected error", exc_info=error)
     return f"Something went wrong ({type(error).__name__}: {error})."
+
+
+def _naming(selection: Selection) -> dict[str, Any]:
+    """Return the settings that lead back to the selection's system."""
+    names = ["molecule", "bond_length", "nuclei"] if selection.molecule else ["atom"]
+    names = ["own_molecule"] if selection.system is selection.own_molecule else names
+    return {name: getattr(selection, name) for name in (*names, "electrons")}
 
 
 class State(param.Parameterized):
@@ -44,6 +54,7 @@ class State(param.Parameterized):
         self.cameras: dict[str, dict[str, Any]] = {}
         self.form: dict[str, Any] = {}
         self.unfolded: set[str] = set()  # the labels of what the visitor has unfolded
+        self.set_aside: Selection | None = None  # its system, while a view shows another
 
     def zoom(self, name: str, chart: Chart, x: Limits | None, y: Limits | None) -> None:
         """Remember a zoom for as long as the axes mean the same. The chart's own limits end it."""
@@ -69,7 +80,21 @@ class State(param.Parameterized):
         selection = replace(self.selection.on_kind(earlier.kind), **settings)
         if selection.system is selection.own_molecule:
             selection = selection.changed(electrons=None)
+        self.set_aside = None
         self.param.update(selection=selection, notice="\n".join(problems))
+
+    def _open(self, selection: Selection) -> None:
+        """Go to a view. If it is not for the visitor's system, that returns when it is left."""
+        view = selection.view
+        chosen = self.set_aside or self.selection
+        if self.set_aside:
+            selection = self.selection.changed(**_naming(chosen)).changed(view=view)
+        if view == "bond" and selection.kind == "molecule" and not has_lengths(selection):
+            selection = selection.changed(molecule="H2", bond_length=Selection.bond_length)
+        theirs, ours = (pretty(shown.system.name) for shown in (chosen, selection))
+        self.set_aside = None if selection.kind == chosen.kind else chosen
+        notice = f"This view is not for {theirs}, so it shows {ours} until you leave it."
+        self.param.update(selection=selection, notice=notice if self.set_aside else "")
 
     def update(self, **changes: Any) -> bool:
         """Change settings. A bad value leaves the state as it was, and shows as a notice."""
@@ -78,5 +103,10 @@ class State(param.Parameterized):
         except ValueError as error:
             self.notice = str(error)
             return False
+        if changes.keys() == {"view"} and selection.view != "your-density":
+            self._open(selection)
+            return True
+        if changes.keys() & {"view", *_OF_SYSTEM}:
+            self.set_aside = None
         self.param.update(selection=selection, notice="")
         return True

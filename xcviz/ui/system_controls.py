@@ -104,7 +104,16 @@ def swept(bindings: Bindings, setting: str, caption: str, label: str) -> pn.Colu
     if setting == "bond_length":  # any other length of a molecule takes minutes
         bindings.follow(box, lambda now: {"disabled": now.kind == "molecule"})
     play = play_button(state, setting, later, _PLAY_PACES[setting if state.served else "notebook"])
-    return column(row(box, play), _slider(bindings, setting, label))
+    return column(row(box, play), _slider(bindings, setting, label), css_classes=["swept"])
+
+
+def _ion_label(selection: Selection, electrons: int) -> str:
+    if selection.kind == "atom":
+        return f"N = {electrons} ({species_name(selection.charge, electrons)})"
+    if selection.kind == "diatomic":  # whose nuclear charges need not be whole
+        return f"N = {electrons}"
+    charge = round(selection.neutral) - electrons
+    return f"N = {electrons} ({pretty(selection.system.name + '+' * charge)})"
 
 
 def step_controls(bindings: Bindings) -> pn.Column:
@@ -113,8 +122,7 @@ def step_controls(bindings: Bindings) -> pn.Column:
     def shows(now: Selection) -> dict[str, Any]:
         first = math.ceil(min(now.system.frame_counts, default=1))
         counts = sorted({*range(first, now.system.last_step + 1), now.integer})
-        ions = {n: f" ({species_name(now.charge, n)})" for n in counts if now.kind == "atom"}
-        return {"options": {f"N = {n}{ions.get(n, '')}": n for n in counts}, "value": now.integer}
+        return {"options": {_ion_label(now, n): n for n in counts}, "value": now.integer}
 
     def asks(integer: int) -> dict[str, Any]:
         is_neutral = integer == bindings.state.selection.system.last_step
@@ -137,9 +145,10 @@ def cut_controls(bindings: Bindings) -> pn.Column:
     state = bindings.state
     menus = [widget("Select", label) for label in ("Line from", "to", "Plane with")]
     planes = {"In that plane": "through", "Across it": "across"}
-    controls = column(
-        row(*menus), choices(bindings, "Plane of the maps", "plane", planes), visible=False
-    )
+    plane = choices(bindings, "Plane of the maps", "plane", planes)
+    for of_maps in (menus[2], plane):
+        bindings.where_it_acts("plane", of_maps)
+    controls = column(row(*menus), plane, visible=False)
     shown: list[Any] = [None, []]  # the system with its nuclei that was asked for, and their order
 
     def fill(asked: object, frame: Any) -> None:

@@ -9,6 +9,7 @@ import panel as pn
 from xcviz.figures.selection import Selection
 from xcviz.functionals.ingredients import RUNG_NAMES
 from xcviz.functionals.names import LONGEST_NAME
+from xcviz.ui.components import block, text
 from xcviz.ui.controls import Bindings, widget, wrapping
 from xcviz.ui.inputs import CHIPS, choices
 
@@ -47,7 +48,10 @@ def _energy_density(bindings: Bindings) -> pn.Row:
     clear.on_click(lambda _: bindings.state.update(marked=()))
     bindings.follow(clear, lambda now: {"disabled": not now.marked})
     gauges = {"Electron by electron (aufbau)": "aufbau", "By the hole around each": "hole"}
-    return wrapping(choices(bindings, "Gauge", "gauge", gauges, **CHIPS), clear)
+    cost = block("caption", "In a molecule, aufbau solves every cation, which takes many minutes.")
+    warning = text(cost, margin=6, align="center", styles={"flex-basis": "300px"})
+    bindings.follow(warning, lambda now: {"visible": now.kind == "molecule"})
+    return wrapping(choices(bindings, "Gauge", "gauge", gauges, **CHIPS), clear, warning)
 
 
 def _ions(bindings: Bindings) -> Any:

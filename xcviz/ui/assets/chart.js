@@ -85,6 +85,8 @@ export function render({model}) {
   }
   const listen = () => {
     const plot = figure.roots()[0]
+    // A finger scrolls the page, until the visitor picks a tool.
+    if (matchMedia("(pointer: coarse)").matches) plot.toolbar.active_drag = null
     plot.on_event("rangesupdate", ({x0, x1, y0, y1}) => model.send_msg({zoom: [[x0, x1], [y0, y1]]}))
     plot.on_change([plot.properties.inner_width, plot.properties.inner_height], () => plot.rescale?.())
     plot.on_event("mouseleave", () => { tip.textContent = "" })

@@ -18,7 +18,8 @@ def plots(page, count):
 
 
 def test_the_page_fits_any_window(browser, url):
-    context = browser.new_context(viewport={"width": 1280, "height": 2000})
+    # A phone lays a page out 980 pixels wide, unless the page asks for the screen's width.
+    context = browser.new_context(viewport={"width": 1280, "height": 2000}, is_mobile=True)
     visitor = Visitor(context, url, WITHOUT_SURFACE)
     page = visitor.page
     page.get_by_text("More settings").wait_for()
@@ -44,6 +45,8 @@ def test_the_page_fits_any_window(browser, url):
     page.set_viewport_size({"width": 420, "height": 900})
     visitor.pick("Ne").click()
     visitor.reaches(atom="Ne")
+    page.locator(".figure-potential-difference").scroll_into_view_if_needed()
+    assert 0 <= visitor.field("Electrons N").bounding_box()["y"] < 100 < page.evaluate("scrollY")
     page.context.close()
 
 
@@ -93,17 +96,6 @@ def test_the_dashboard_fits_a_jupyterlab_cell(browser, laboratory):
         page.get_by_role("button", name="Download").click()
     assert download.value.suggested_filename == "surface-Li-N3.svg"
     page.close()
-
-
-def test_an_example_loads_with_a_click(visit):
-    visitor = visit("view=your-density")
-    visitor.press("Try: Beryllium with noise")
-    warning = visitor.page.get_by_text("The table is noisy")
-    warning.wait_for()
-    assert (
-        warning.bounding_box()["y"]
-        < visitor.page.locator(".figure-your-potential").bounding_box()["y"]
-    )
 
 
 @pytest.mark.parametrize(

@@ -37,7 +37,7 @@ def test_the_keyboard_alone_chooses_and_downloads(visit):
     page.get_by_text("More settings").wait_for()
 
     def tab_to(role, name):
-        control = page.get_by_role(role, name=name, exact=True)
+        control = page.get_by_role(role, name=name, exact=True).element_handle()
         for _ in range(60):
             page.keyboard.press("Tab")
             if control.evaluate("element => element.matches(':focus-visible')"):

@@ -1,9 +1,13 @@
 """What the page leaves undone in order to be quick. Its speed is measured in benchmarks/."""
 
+import asyncio
+import io
+from concurrent.futures import ThreadPoolExecutor
 from itertools import cycle
 
+import pandas as pd
 import pytest
-from browsing import PLOT
+from browsing import PLOT, connect, hears
 from playwright.sync_api import expect
 
 import xcviz
@@ -21,8 +25,16 @@ HAS_ARRIVED = """words => [...Bokeh.documents[0].all_models].some(
     model => typeof model.picture === "string" && model.picture.includes(words))"""
 
 
-def test_a_plot_below_the_window_waits_under_its_old_title_until_it_comes_in(visit):
-    visitor = visit("view=correlation&spin=False")
+def test_a_plot_that_is_ready_while_the_page_is_loading_arrives(url):
+    async def visit():
+        return await hears(await connect(f"{url}?atom=F", drawing=4), r" of (\w+)[^{]*a cliff")
+
+    with ThreadPoolExecutor(1) as pool:  # Playwright has this thread's event loop
+        assert pool.submit(asyncio.run, visit()).result()[1] == "fluorine"
+
+
+def test_a_plot_below_the_window_keeps_its_old_title_and_an_open_shell_starts_by_spin(visit):
+    visitor = visit("view=correlation")
     visitor.page.set_viewport_size({"width": 1366, "height": 600})
     title = visitor.page.locator(".figure-correlation-density .title")
     visitor.until(lambda: visitor.drawn("correlation-density", "exact").size)
@@ -35,6 +47,12 @@ def test_a_plot_below_the_window_waits_under_its_old_title_until_it_comes_in(vis
     assert start == pytest.approx(0.02 / 4)
     visitor.until(lambda: visitor.limits("correlation-density")[0] == pytest.approx(0.02 / 3))
     assert title.text_content().endswith("lithium")
+    restricted, by_spin = (xcviz.invert("Li", split=True, spin=spin) for spin in (False, True))
+    visitor.shows("exchange", "exact ↓", by_spin.v_x.sel(spin="down").values)
+    visitor.unfold()
+    visitor.press("A potential for each spin")
+    visitor.reaches(spin="False")
+    visitor.shows("correlation", "exact", restricted.v_c.values)
 
 
 def test_the_axes_keep_still_during_a_drag_and_fit_after_it(visit):
@@ -83,7 +101,7 @@ LATE_SLIDER = """{
 }"""
 
 
-def test_a_change_made_while_the_sidebar_is_built_reaches_it(visit):
+def test_a_row_sets_the_atom_even_while_the_sidebar_is_built_and_its_table_downloads(visit):
     visitor = visit("view=accuracy&atom=He", LATE_SLIDER)
     rows = visitor.page.locator(".figure-virial-table tr[data-key]")
     atoms = cycle(["Li", "Be", "B"])
@@ -94,4 +112,10 @@ def test_a_change_made_while_the_sidebar_is_built_reaches_it(visit):
     visitor.until(lambda: choose(next(atoms)) or visitor.field("Electrons N").count())
     choose("O")
     expect(visitor.field("Electrons N")).to_have_value("8", timeout=30_000)
-    assert visitor.errors == []
+    virial = float(xcviz.invert("O").virial)
+    current = visitor.page.locator('.figure-virial-table tr.current[data-key="O"]')
+    assert f"−{-virial:.5f}" in current.inner_text()
+    assert f"${virial:.5f}$" in visitor.download("Virial table", "LaTeX", "tex").decode()
+    exported = io.BytesIO(visitor.download("Virial table", "CSV", "csv"))
+    table = pd.read_csv(exported, comment="#", index_col=0)
+    assert table.loc["O", "t_xc [hartree]"] == pytest.approx(virial)

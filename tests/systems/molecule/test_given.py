@@ -65,6 +65,14 @@ def test_a_finished_calculation_is_taken_as_it_is(monkeypatch):
     np.testing.assert_allclose(ours.wavefunction.matrix, theirs.make_rdm1(ao_repr=True), atol=1e-10)
 
 
+@pytest.fixture(scope="module")
+def plain_lithium_hydride():
+    """CCSD's energy with exact and with fitted integrals, and its density matrix."""
+    plain = cc.CCSD(rhf(LIH)).run()
+    fitted = run(Repulsion(plain.mol, CPU), "CCSD")
+    return (plain.e_tot, fitted.energy), plain.make_rdm1(ao_repr=True)
+
+
 def stale_lambdas(mean_field):
     solved = cc.CCSD(mean_field).run()
     solved.l1, solved.l2 = cc.CCSD(rhf("Li 0 0 0; H 0 0 3")).run().solve_lambda()
@@ -89,26 +97,26 @@ def unconverged_lambdas(mean_field):
         lambda mean_field: cc.CCSD(mean_field.newton().run()).run(conv_tol_normt=1e-3),
     ],
 )
-def test_coupled_cluster_ends_as_pyscfs_plain_one(solve):
-    plain = cc.CCSD(rhf(LIH)).run()
+def test_coupled_cluster_ends_as_pyscfs_plain_one(solve, plain_lithium_hydride):
+    energies, matrix = plain_lithium_hydride
     theirs = solve(rhf(LIH))
     before = theirs.t2.copy(), theirs.l2
     ours = given.checked(theirs, CPU)
     assert ours.method == Method("CCSD", 1.0)
-    fitted = run(Repulsion(plain.mol, CPU), "CCSD").energy
-    assert ours.energy in [pytest.approx(energy, abs=1e-6) for energy in (plain.e_tot, fitted)]
-    np.testing.assert_allclose(ours.wavefunction.matrix, plain.make_rdm1(ao_repr=True), atol=2e-3)
+    assert ours.energy in [pytest.approx(energy, abs=1e-6) for energy in energies]
+    np.testing.assert_allclose(ours.wavefunction.matrix, matrix, atol=2e-3)
     assert (theirs.t2 == before[0]).all() and theirs.l2 is before[1]
 
 
-@pytest.mark.parametrize(("frozen", "cores"), [(2, 2), ([0, 1, 17], 2), (1, 0), ([0, 2], 0)])
-def test_the_cores_stay_frozen_only_if_all_of_them_are(frozen, cores):
+@pytest.mark.parametrize(("choices", "cores"), [((2, [0, 1, 17]), 2), ((1, [0, 2]), 0)])
+def test_the_cores_stay_frozen_only_if_all_of_them_are(choices, cores):
     mean_field = rhf(LIF)
-    ours = given.checked(cc.CCSD(mean_field, frozen).run(), CPU)
-    assert ours.method.has_frozen_core == bool(cores)
     exact = cc.CCSD(mean_field, cores).run().e_tot
     fitted = run(Repulsion(mean_field.mol, CPU), "CCSD", cores).energy
-    assert ours.energy in [pytest.approx(energy, abs=1e-6) for energy in (exact, fitted)]
+    for frozen in choices:
+        ours = given.checked(cc.CCSD(mean_field, frozen).run(), CPU)
+        assert ours.method.has_frozen_core == bool(cores)
+        assert ours.energy in [pytest.approx(energy, abs=1e-6) for energy in (exact, fitted)]
 
 
 def test_a_frozen_core_gives_the_result_of_all_electrons():
@@ -120,13 +128,14 @@ def test_a_frozen_core_gives_the_result_of_all_electrons():
         assert float(frozen[name]) == pytest.approx(float(whole[name]), abs=1e-3)
 
 
-@pytest.mark.parametrize(("orbitals", "electrons"), [(6, 8), (8, 8), (3, 2)])
-def test_an_active_spaces_part_of_the_correlation_is_that_which_it_holds(orbitals, electrons):
+def test_an_active_spaces_part_of_the_correlation_is_that_which_it_holds():
     mean_field = rhf("F 0 0 0; H 0 0 0.92")
     valence = run(Repulsion(mean_field.mol, CPU), "CASSCF").energy
-    larger = mcscf.CASSCF(mean_field, orbitals, electrons).run()
-    held = (larger.e_tot - valence) / (cc.CCSD(mean_field).run().e_tot - valence)
-    assert Method.of(larger).dynamic == pytest.approx(max(held, 0), abs=0.15)
+    whole = cc.CCSD(mean_field).run().e_tot - valence
+    for space in ((6, 8), (8, 8), (3, 2)):
+        larger = mcscf.CASSCF(mean_field, *space).run(conv_tol=1e-5)
+        held = (larger.e_tot - valence) / whole
+        assert Method.of(larger).dynamic == pytest.approx(max(held, 0), abs=0.15), space
 
 
 def doubly_excited():
@@ -135,7 +144,7 @@ def doubly_excited():
 
 
 def second_singlet(kind):
-    return kind(rhf(LIH), 2, 2).fix_spin_(ss=0).state_specific_(1).run()
+    return kind(rhf(H2), 2, 2).fix_spin_(ss=0).state_specific_(1).run()
 
 
 def upper_root():

@@ -1,5 +1,7 @@
 """The lowest state of each count and its limits, against PySCF's full CI and exact energies."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pyscf import cc, fci, gto, mcscf, scf
@@ -42,7 +44,7 @@ def full_ci(mol):
     [
         *((HF, charge, "CCSD") for charge in (1, 2, 3, 7, 9)),
         (WATER, 2, "CCSD"),
-        (CH2, 0, "CASSCF"),
+        ("N 0 0 0; H 0 0 1.04", 0, "CASSCF"),
         (HF, 3, "FCI"),
     ],
 )
@@ -167,11 +169,17 @@ def test_the_triples_are_pyscfs(charge):
 
 
 def test_a_dual_basis_has_the_larger_mean_field_and_the_smaller_correlation():
-    small, large = (recipe.in_basis(Geometry("H2O", 1.8), size) for size in "DT")
+    small, large = (recipe.in_basis(Geometry("HF", 1.73), size) for size in "DT")
     dual = run(Repulsion(large, CPU), "CCSD", virtual_size="D")
     assert dual.method.virtual_size == "D"
     assert dual.mean_field.e_tot == pytest.approx(scf.RHF(large).kernel(), abs=2e-4)
     assert dual.correlation == pytest.approx(cc.CCSD(scf.RHF(small).run()).run().e_corr, rel=0.05)
+
+
+def test_a_shipped_molecule_that_would_not_fit_is_refused_before_ccsd(monkeypatch):
+    monkeypatch.setattr(recipe, "Cluster", None)
+    with pytest.raises(ValueError, match="CCSD in .* functions needs about"):
+        recipe.solve(Geometry("LiH", 3.0), 4, replace(CPU, free_memory=lambda: 1e7), "T")
 
 
 def test_the_limits_of_distant_ions_are_those_of_the_exact_atoms():

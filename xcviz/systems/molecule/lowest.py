@@ -185,8 +185,8 @@ def _contenders(mol: Any, ceiling: float = np.inf) -> list[Any]:
             if _is_new(other, solved):
                 solved.append(other)
         solved.sort(key=lambda determinant: (not determinant.converged, determinant.e_tot))
-    near = [other for other in solved[:_CONTENDERS] if other.e_tot < lowest.e_tot + _REACH]
-    if lowest.e_tot < ceiling and _is_new(leader := _leading_the_frontier(lowest), near):
+    near = [other for other in solved[:_CONTENDERS] if other.e_tot < solved[0].e_tot + _REACH]
+    if near[0].e_tot < ceiling and _is_new(leader := _leading_the_frontier(near[0]), near):
         near.append(leader)
     return sorted(near, key=attrgetter("e_tot"))
 

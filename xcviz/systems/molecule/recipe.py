@@ -20,6 +20,7 @@ from xcviz.systems.molecule.calculation import (
     for_ion,
     run,
 )
+from xcviz.systems.molecule.checks import check_molecule
 from xcviz.systems.molecule.coupled_cluster.amplitudes import Cluster
 from xcviz.systems.molecule.coupled_cluster.determinant import Determinant
 from xcviz.systems.molecule.coupled_cluster.ladder import Ladder
@@ -153,6 +154,7 @@ def solve(
         solution = run(repulsion, "CASSCF")
         return solution, limits.active_space_limits(solution.calculation)
     state = _State(repulsion, charge)
+    check_molecule(state.repulsion, "CCSD")  # for its memory
     cations = state.cations()
     solution = state.solution(state.is_whole or not charge)
     steps = state.steps(solution.energy)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from xcviz.drawing import with_matplotlib
 from xcviz.drawing.chart import Axis, Chart, Column, Series, Skeleton, Solid
-from xcviz.drawing.layers import layers
+from xcviz.drawing.layers import band_outline, layers
 from xcviz.drawing.text import hartree, in_electronvolts, to_plain
 from xcviz.drawing.with_plotly import to_plotly
 
@@ -25,6 +25,14 @@ def test_a_cones_contours_are_circles_and_its_ragged_edge_is_smoothed_only_inwar
     assert {*contours[np.isfinite(contours)].round(2)} == {1, 2, 3}
     assert 3.4 < np.nanmin(rim) < np.nanmax(rim) < np.nanmin(rim) + 0.1
     assert np.isnan(image.columns["shade"].ravel()[~is_known]).all()
+
+
+def test_a_band_does_not_bridge_a_gap():
+    x = np.arange(5.0)
+    curve = Series("v", x, np.where(x == 2, np.nan, 0), spread=np.ones(5))
+    outline = band_outline(layers(Chart("", X, X, [curve]))[0])
+    np.testing.assert_array_equal(outline[0], [0, 1, 1, 0, np.nan, 3, 4, 4, 3])
+    np.testing.assert_array_equal(outline[1], [-1, -1, 1, 1, np.nan, -1, -1, 1, 1])
 
 
 def test_a_skeleton_takes_the_units_of_its_surface():

@@ -139,13 +139,17 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path, capsys):
 
 
 def test_the_manual_has_the_docs_the_docstrings_and_a_notebooks_outputs(browser, tmp_path):
-    cells = ["6 * 7", "import xcviz\naxes = xcviz.plot('density')"]
+    cells = [
+        "from tqdm import trange\nsum(trange(7)) * 2",
+        "import xcviz\naxes = xcviz.plot('density')",
+    ]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
     nbformat.write(notebook, tmp_path / "trial.ipynb")
     manual.write_manual(tmp_path / "manual", [tmp_path / "trial.ipynb"])
     assert "Invert" in (tmp_path / "manual" / "docstrings.html").read_text()
     visitor = Visitor(browser.new_context(), (tmp_path / "manual" / "trial.html").as_uri())
     visitor.page.get_by_text("42").wait_for()
+    assert "it/s" not in visitor.page.content()
     assert visitor.page.locator("img").evaluate("image => image.naturalWidth") > 100
     assert [url for url in visitor.outside if not url.startswith("file:")] == visitor.errors == []
     visitor.page.context.close()

@@ -212,6 +212,15 @@ def layers(chart: Chart, dark: bool = False, letter: Array = _LETTER) -> list[La
     return bands + sorted([*names, *marks], key=lambda layer: layer.kind == "text")
 
 
+def band_outline(band: Layer) -> Array:
+    """Return x and y around each unbroken stretch of a band, with a gap between two stretches."""
+    x, lower, upper = band.columns.values()
+    pieces = [np.zeros((0, 2))]
+    for run in np.ma.clump_unmasked(np.ma.masked_invalid(lower + upper)):
+        pieces += [np.c_[x, lower][run], np.c_[x, upper][run][::-1], np.array([_GAP])]
+    return np.vstack(pieces)[:-1].T
+
+
 def _swatch(layer: Layer) -> str:
     if layer.kind == "points":
         return f'<circle cx="10" cy="5" r="4" fill="{layer.colour}"/>'

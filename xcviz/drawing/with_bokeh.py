@@ -16,7 +16,7 @@ from bokeh.palettes import Viridis256, interp_palette
 from xcviz.base.arrays import Array
 from xcviz.base.lazy import shared
 from xcviz.drawing.chart import DIVERGING_COLOURS, GREY, Axis, Chart
-from xcviz.drawing.layers import Layer, bar_ticks, ink, layers, legend, paper
+from xcviz.drawing.layers import Layer, band_outline, bar_ticks, ink, layers, legend, paper
 
 models: Any = bokeh_models  # its type stubs lack half of what it holds
 
@@ -64,7 +64,8 @@ def _renderer(mark: _Mark, mapper: Any, backdrop: str) -> Any:
         glyph = models.Patch(line_alpha=0)
     elif mark.kind == "text":
         glyph = models.Text(text_font={"value": _FONT}, text_font_size="11px", padding=1)
-        glyph.update(text_baseline="middle", background_fill_color=backdrop, border_radius=3)
+        glyph.update(text_baseline="bottom" if mark.at_top else "middle", border_radius=3)
+        glyph.background_fill_color = None if mark.at_top else backdrop
     elif mark.kind == "cells":
         glyph = models.Quad(left="x", bottom="y", line_color=shades)
     elif mark.kind == "image":
@@ -132,6 +133,7 @@ def _blank(design: _Design) -> str:
         outline_line_color=None,
         min_border_left=44,
         min_border_right=10,
+        min_border_top=46 if any(mark.at_top for mark in design.marks) else None,
     )
     for dimension, side in enumerate(("below", "left")):
         axis = _axis(*design.axes[dimension], colour)
@@ -147,9 +149,7 @@ def _blank(design: _Design) -> str:
 
 def _columns(layer: Layer, chart: Chart) -> dict[str, Array]:
     if layer.kind == "band":
-        has_value = np.isfinite(layer.columns["y"])  # a gap would cut the polygon into wedges
-        x, lower, upper = (column[has_value] for column in layer.columns.values())
-        return {"x": np.concatenate([x, x[::-1]]), "y": np.concatenate([lower, upper[::-1]])}
+        return dict(zip("xy", band_outline(layer), strict=True))
     if layer.kind == "image":
         x, y, shade = layer.columns.values()
         return {"x": x[:1], "y": y[:1], "dw": np.diff(x), "dh": np.diff(y), "shade": shade}

@@ -11,8 +11,16 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 
 from xcviz.base.arrays import Array
 from xcviz.drawing.chart import Axis, Chart, Limits
-from xcviz.drawing.layers import DASHES, Layer, layers, legend, places_in, to_fractions
-from xcviz.drawing.text import signed, to_html, to_plain
+from xcviz.drawing.layers import (
+    DASHES,
+    Layer,
+    band_outline,
+    layers,
+    legend,
+    places_in,
+    to_fractions,
+)
+from xcviz.drawing.text import scientific, to_html, to_plain
 
 _SIDE = 2000  # units of the box, to which the curves are rounded
 _TOLERANCE = 0.7  # of those units, by which a curve may stray once it has lost its idle points
@@ -38,14 +46,10 @@ def _outline(points: Array) -> str:
 
 
 def _mark(chart: Chart, layer: Layer) -> str:
-    x, y = layer.columns["x"], layer.columns["y"]
     paint = f'"{layer.colour}"' + f' opacity="{layer.alpha}"' * (layer.alpha < 1)
     if layer.kind == "band":
-        edges = [_points(chart, x, edge) for edge in (y, layer.columns["upper"])]
-        runs = np.ma.clump_unmasked(np.ma.masked_invalid(np.sum(edges, axis=(0, 2))))
-        shapes = (_outline(np.vstack([edges[0][run], edges[1][run][::-1]])) for run in runs)
-        return "".join(f'<path d="{shape}" fill={paint}/>' for shape in shapes)
-    points = _points(chart, x, y)
+        return f'<path d="{_outline(_points(chart, *band_outline(layer)))}" fill={paint}/>'
+    points = _points(chart, layer.columns["x"], layer.columns["y"])
     if layer.kind == "line":
         shape = _outline(points)
         style = f'stroke-width="{layer.series.width}"'
@@ -59,9 +63,10 @@ def _mark(chart: Chart, layer: Layer) -> str:
 def _ticks(axis: Axis, limits: Limits, side: str) -> str:
     locator = LogLocator(numticks=7) if axis.log else MaxNLocator(6, steps=[1, 2, 5, 10])
     values = np.array([place for place, _ in axis.ticks] or locator.tick_values(*limits))
+    values = values if axis.log else values.round(9) + 0.0  # so that zero is plain
     places = zip(values, to_fractions(values, axis, limits), strict=True)
     return "".join(
-        f'<span class="{side}" style="{side}:{place:.1%}">{signed(round(value, 9), "zg")}</span>'
+        f'<span class="{side}" style="{side}:{place:.1%}">{scientific(value, 6)}</span>'
         for value, place in places
         if -1e-9 <= place <= 1 + 1e-9
     )

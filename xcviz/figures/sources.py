@@ -149,8 +149,10 @@ class Inversion(NamedTuple):
 def at(selection: Selection, electrons: float | None = None) -> Inversion:
     """Return the selection's inversion, or that at another N. It must have the selected field."""
     count = electrons or selection.electrons
-    how = options_of(selection), selection.nuclei, selection.from_frames
-    inversion = Inversion(selection.system, count, *how)
+    from_frames = selection.from_frames and count in selection.system.frame_counts
+    inversion = Inversion(
+        selection.system, count, options_of(selection), selection.nuclei, from_frames
+    )
     if selection.kind != "atom" and selection.field not in inversion.result():
         has_only_density = "source" in inversion.result().attrs
         reason = ", which needs a wavefunction and not only a density," * has_only_density

@@ -41,6 +41,10 @@ def check_tools() -> None:
         )
 
 
+def _is_progress_bar(output: Any) -> bool:
+    return bool(output.get("name") == "stderr" and output.text.startswith("\r"))
+
+
 def run_notebook(path: Path, folder: Path) -> None:
     """Run a notebook and write it as Markdown, less its `live` cells, which need a kernel."""
     import nbformat
@@ -54,6 +58,8 @@ def run_notebook(path: Path, folder: Path) -> None:
     ]
     with tempfile.TemporaryDirectory() as scratch:
         NotebookClient(notebook, timeout=900, resources={"metadata": {"path": scratch}}).execute()
+    for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+        cell.outputs = [output for output in cell.outputs if not _is_progress_bar(output)]
     exporter = MarkdownExporter(config={"NbConvertBase": {"display_data_priority": _SHOWN}})
     names = {"unique_key": path.stem, "output_files_dir": "outputs"}
     text, resources = exporter.from_notebook_node(notebook, names)

@@ -42,7 +42,8 @@ def one_part(selection: Selection) -> Chart:
     words, y = common.FIELDS[selection.field]
     colour = common.PART_COLOURS.get(y.name.removeprefix("v_"), common.PURPLE)
     series = common.exact_curves(line, y.name, colour=colour)
-    y = common.fitted(y, common.trusted(line, series), 0.08)
+    with_cores = [series[0].y] * (line.kind == "molecule")
+    y = common.fitted(y, common.trusted(line, series) + with_cores, 0.08)
     title = f"{words} of " + common.species(line)
     if line.kind != "atom":
         return common.along(selection, line, title, y, series)

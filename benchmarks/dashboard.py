@@ -178,7 +178,7 @@ def molecules(browser, url):
     """Each is new to the server, and is picked on an atom's page."""
     visitor, first, _ = open_page(browser, f"{url}?molecule=CO")
     print(f"first plot of a link to CO: {first:.0f} ms")
-    for name in ("H₂O", "N₂", "OH", "CH₄"):
+    for name in ("H₂O", "N₂", "CH₄"):
         visitor.press("Be")
         settle(visitor)
         start = time.perf_counter()

@@ -178,7 +178,7 @@ def test_the_ranking_is_searched_sorts_and_opens_a_functionals_report(visit):
     box.press("Enter")
     visitor.until(lambda: {"LDA", "LC_wPBE"} <= set(names.all_inner_texts()))
     for _ in range(2):
-        visitor.page.get_by_role("columnheader", name="total energy").click()
+        visitor.page.locator(".figure-ranking th", has_text="total energy").click()
     visitor.until(lambda: names.all_inner_texts()[0] == "LDA")
     names.first.click()
     visitor.reaches(functional="LDA", view="report")

@@ -57,6 +57,14 @@ def test_the_energy_is_the_published_one(name):
     assert abs(found.total_energy - ENERGIES[name]) < found.total_energy_uncertainty + 1e-3
 
 
+@pytest.mark.parametrize(("name", "published"), [("LiH", 0.310), ("BeH", 0.530), ("OH", 1.810)])
+def test_the_affinity_is_the_published_one(name, published):
+    """The vertical affinities, in eV, are those of the set EA50 of GSCDB."""
+    anion = xcviz.system(name).frames().isel(electrons=-1)
+    error = anion.ionization_energy - published / 27.2114
+    assert abs(error) < 2 * anion.ionization_energy_uncertainty
+
+
 def test_the_files_stay_small():
     assert sum(path.stat().st_size for path in shipped.FOLDER.iterdir()) < 32e6
 

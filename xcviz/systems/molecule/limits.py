@@ -33,7 +33,8 @@ class Steps(NamedTuple):
     """The steps from one state's energy by CCSD in the `dual` basis to its limit.
 
     The gap is what the whole basis adds to the correlation: by MP2, and by CCSD unless that is NaN.
-    `contraction` is what the mean field gains if its functions are set free.
+    `contraction` is what the mean field gains if its functions are set free, and `diffuse` what MP2
+    gains from diffuse d and f functions, which only the I of an anion needs.
     """
 
     dual: float
@@ -41,6 +42,7 @@ class Steps(NamedTuple):
     triples: float = 0.0
     second_order_gap: float = 0.0
     gap: float = 0.0
+    diffuse: float = 0.0
 
     def rough_energy(self) -> float:
         return self.dual + self.contraction + self.triples + self.second_order_gap
@@ -75,7 +77,9 @@ def triples_energy(mean_field: Any, cluster: Cluster) -> float:
     mol = mean_field.mol
     if mol.nelec != (2, 2) or shell_counts(mol)[0] != 1:
         return triples(cluster) if mol.nelectron > 2 else 0.0
-    small = converged(held_hartree_fock(_up_to(in_size(mol, "T"), 1), mean_field))
+    # PySCF's CCSDT needs the integrals in memory, however much of that the process has in use.
+    reduced = _up_to(in_size(mol, "T"), 1).set(incore_anyway=True)
+    small = converged(held_hartree_fock(reduced, mean_field))
     settings = {"conv_tol": 1e-6, "conv_tol_normt": 1e-3, "max_cycle": CYCLES}
     doubles = converged(cc.CCSD(small).run(**settings), "CCSD")
     return float(converged(cc.RCCSDT(small).run(**settings), "CCSDT").e_tot - doubles.e_tot)
@@ -85,9 +89,10 @@ def _ionization(state: Steps, cation: Steps, beyond: float) -> Bar:
     """Return the difference of two states' limits.
 
     If only the state's gap is known by CCSD, its ratio to MP2's scales the difference of the gaps.
+    The extrapolation may already hold all of the diffuse functions' gain, or none.
     """
     step = Steps(*np.subtract(cation, state))
-    start = step.dual + step.contraction
+    start = step.dual + step.contraction + step.diffuse / 2
     gap = step.gap
     scaling = 0.0
     if np.isnan(state.gap):
@@ -97,7 +102,8 @@ def _ionization(state: Steps, cation: Steps, beyond: float) -> Bar:
             gap = step.second_order_gap * state.gap / state.second_order_gap
             scaling = gap - step.second_order_gap
         value, error = extrapolated(start + gap, beyond * gap, step.triples)
-    return Bar(value, float(np.linalg.norm([error, scaling, step.contraction / 2])))
+    errors = [error, scaling, step.contraction / 2, step.diffuse / 2]
+    return Bar(value, float(np.linalg.norm(errors)))
 
 
 def coupled_cluster_limits(state: Steps, cations: Sequence[Steps], cardinal: int) -> Limits:

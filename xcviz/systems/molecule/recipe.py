@@ -31,7 +31,7 @@ from xcviz.systems.molecule.lowest import Unbound, lowest_state
 from xcviz.systems.molecule.mean_field import held_hartree_fock
 from xcviz.systems.molecule.perturbation import second_order_energy
 from xcviz.systems.molecule.shipped import MOLECULE_VERSION, Geometry
-from xcviz.systems.molecule.shipped_basis import shipped_shells
+from xcviz.systems.molecule.shipped_basis import in_size, shipped_shells
 from xcviz.systems.molecule.stored import formula
 
 _SIZES = "DTQ5"
@@ -97,7 +97,15 @@ class _State:
             energy - dual.energy if energy and self.is_whole else np.nan,
         )
 
-    def steps(self, energy: float | None = None) -> Steps:
+    def diffuse_gain(self) -> float:
+        """Return what the energy by MP2 gains from diffuse d and f functions."""
+        size = _SIZES[cardinal_number(self.mol) - 2]
+        wider = Repulsion(in_size(self.mol, size, highest=3), self.repulsion.device)
+        mean_field = converged(held_hartree_fock(wider.mol, self.mean_field, wider))
+        energy = second_order_energy(determinant_of(wider, mean_field))
+        return energy - second_order_energy(self.determinant())
+
+    def steps(self, is_for_anion: bool, energy: float | None = None) -> Steps:
         """Return the steps to the limit, given the `energy` by CCSD in the whole basis if known.
 
         They are cached, since the next count needs them too.
@@ -108,7 +116,8 @@ class _State:
             "steps": [mol.elements, mol.atom_coords(), mol.nao, mol.nelec],
         }
         stored = cache.answer(key, lambda: xr.Dataset(self._steps(energy)._asdict()))
-        return Steps(*(float(stored[name]) for name in Steps._fields))
+        steps = Steps(**{str(name): float(value) for name, value in stored.items()})
+        return steps._replace(diffuse=self.diffuse_gain()) if is_for_anion else steps
 
     def cations(self) -> list[Steps]:
         """Return the state that each spin's I leads to, or none if CCSD cannot describe one.
@@ -122,9 +131,9 @@ class _State:
             lowest = _State(self.repulsion, mol.charge + 1)
 
             def of_spin(unpaired: int) -> Steps:
-                if unpaired == lowest.mol.spin:
-                    return lowest.steps()
-                return _State(self.repulsion, mol.charge + 1, unpaired + 1).steps()
+                is_lowest = unpaired == lowest.mol.spin
+                ion = lowest if is_lowest else _State(self.repulsion, mol.charge + 1, unpaired + 1)
+                return ion.steps(mol.charge < 0)
 
             higher = [of_spin(mol.spin + 1)] if mol.nelec[1] else []
             if lowest.mol.spin < mol.spin:
@@ -157,7 +166,7 @@ def solve(
     check_molecule(state.repulsion, "CCSD")  # for its memory
     cations = state.cations()
     solution = state.solution(state.is_whole or not charge)
-    steps = state.steps(solution.energy)
+    steps = state.steps(charge < 0, solution.energy)
     if not charge:
         steps = steps._replace(gap=solution.energy - steps.dual)
     known = limits.coupled_cluster_limits(steps, cations, cardinal_number(state.mol))

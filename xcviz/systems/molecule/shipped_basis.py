@@ -5,14 +5,16 @@ from typing import Any
 from pyscf import gto
 
 
-def shipped_shells(symbol: str, size: str) -> list[Any]:
-    """Return the core-valence basis, with the augmented one's most diffuse s and p functions."""
+def shipped_shells(symbol: str, size: str, highest: int = 1) -> list[Any]:
+    """Return the core-valence basis, with the augmented one's most diffuse functions to this l."""
     augmented = gto.uncontract(gto.load(f"aug-cc-pV{size}Z", symbol))
-    diffuse = [min(shell for shell in augmented if shell[0] == angular) for angular in (0, 1)]
+    of_each = ([shell for shell in augmented if shell[0] == row] for row in range(highest + 1))
+    diffuse = [min(shells) for shells in of_each if shells]
     has_core = symbol not in ("H", "He")
     return [*gto.load(f"cc-p{'C' * has_core}V{size}Z", symbol), *diffuse]
 
 
-def in_size(mol: Any, size: str) -> Any:
-    """Return a molecule in the shipped kind of basis, of the size D, T or Q."""
-    return mol.copy().build(basis={symbol: shipped_shells(symbol, size) for symbol in mol.elements})
+def in_size(mol: Any, size: str, highest: int = 1) -> Any:
+    """Return a molecule in the `shipped_shells` of the size D, T or Q."""
+    basis = {symbol: shipped_shells(symbol, size, highest) for symbol in mol.elements}
+    return mol.copy().build(basis=basis)

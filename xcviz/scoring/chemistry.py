@@ -176,8 +176,8 @@ def self_consistent_errors(
         "total_energy_error": error,
         "density_driven_error": error - energy_error(functional, density),
     }
-    if np.isfinite(atomization := known["atomization_energy_reference"]):
-        yield {"atomization_error": sum(states.atom_energies()) - energy - atomization}
     cation = states.energy(electrons - 1)
     yield {"ionization_error": cation - energy - ionization}
     yield {"half_electron_error": states.energy(electrons - 0.5) - (energy + cation) / 2}
+    if np.isfinite(atomization := known["atomization_energy_reference"]):
+        yield {"atomization_error": sum(states.atom_energies()) - energy - atomization}

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import xcviz
-from xcviz.storage import cache, netcdf
+from xcviz.storage import cache, netcdf, upload
 from xcviz.systems.atom.atlas import references
 
 KEY = {"what": "a test"}
@@ -17,6 +17,13 @@ KEY = {"what": "a test"}
 def folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
     return tmp_path
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+@pytest.mark.parametrize("row", ["{:.6f} −{:.6f}", "{:.6e},−{:.6e}", "{:.3f}\t−{:.3f}"])
+def test_a_typographers_minus_in_every_row_stays_a_minus(row, encoding):
+    text = "r v\n" + "\n".join(row.format(r / 30, 30 / r) for r in range(1, 300))
+    assert upload.decode(text.encode(encoding)) == text.replace("−", "-")
 
 
 def test_our_reader_gives_what_xarray_does(tmp_path):

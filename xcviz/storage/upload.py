@@ -1,5 +1,6 @@
 """A user's file in memory, within our limit, and as text."""
 
+import re
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
@@ -39,7 +40,8 @@ def load(source: str | PathLike[str] | Upload) -> Upload:
 
 def decode(content: bytes) -> str:
     """Return a file's text in whatever encoding it has, with plain line ends, signs and spaces."""
-    text = from_bytes(content).best()
+    # Many typographers' minus signs among mere digits would pass for the letters of a code page.
+    text = from_bytes(re.sub("−|–".encode(), b"-", content)).best()
     if text is None:
         raise ValueError("The file is binary, and not in a format that xcviz reads.")
     return str(text).replace("\r\n", "\n").translate(_PLAIN)

@@ -10,7 +10,7 @@ from stand_in import HAS_GPU, OTHER_DEVICES, STRICT
 
 import xcviz
 from xcviz.base.arrays import CPU, worker_rank
-from xcviz.base.runner import Runner
+from xcviz.base.runner import Runner, _on_worker
 from xcviz.cli import main
 from xcviz.jobs import devices
 from xcviz.systems import agreement
@@ -184,12 +184,33 @@ def rank_of_worker(_):
     return get_worker().address, worker_rank.get()
 
 
-def test_each_dask_worker_of_a_machine_has_its_own_rank_among_the_gpus():
-    ranks = set()
+@pytest.fixture(scope="module")
+def scheduler():
+    """Two workers in this process, which therefore see its pretended GPU."""
     options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
-    with (
-        LocalCluster(n_workers=2, processes=False, protocol="tcp", **options) as cluster,
-        Runner(scheduler=cluster.scheduler_address) as runner,
-    ):
+    with LocalCluster(n_workers=2, processes=False, protocol="tcp", **options) as cluster:
+        yield cluster.scheduler_address
+
+
+def test_each_dask_worker_of_a_machine_has_its_own_rank_among_the_gpus(scheduler):
+    ranks = set()
+    with Runner(scheduler=scheduler) as runner:
         runner.run(rank_of_worker, range(8), lambda _, rank: ranks.add(rank), "job")
     assert sorted(rank for _, rank in ranks) == [0, 1]
+
+
+def test_a_worker_with_its_own_list_of_gpus_takes_the_first(scheduler):
+    with Runner(scheduler=scheduler) as runner:
+        lists = dict.fromkeys(runner.client.nthreads(), "1,0")
+        job = partial(_on_worker, lists, rank_of_worker, None)
+        assert runner.client.submit(job, workers=max(lists)).result() == (max(lists), 0)
+
+
+def test_precompute_fills_the_cache_from_a_gpu_once(scheduler, pretend_gpu, tmp_path, monkeypatch):
+    pretend_gpu()
+    monkeypatch.setenv("XCVIZ_CACHE", str(tmp_path))
+    files = []
+    for _ in range(2):
+        assert main(["precompute", "H", "--device", "gpu", "--scheduler", scheduler]) == 0
+        files.append({path: path.stat().st_ino for path in tmp_path.glob("*.nc")})
+    assert files[0] == files[1] and xcviz.aufbau("H").device == "gpu"

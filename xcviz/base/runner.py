@@ -1,10 +1,12 @@
 """Independent jobs on local processes or a Dask cluster; workers write nothing."""
 
 import multiprocessing
+import os
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing
+from functools import partial
 from numbers import Integral
 from typing import Any
 from urllib.parse import urlsplit
@@ -60,7 +62,8 @@ class Runner:
     def _on_cluster(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> Finished:
         import distributed
 
-        futures = {self.client.submit(_on_worker, function, job, pure=False): job for job in jobs}
+        run = partial(_on_worker, self.client.run(_visible_gpus), function)
+        futures = {self.client.submit(run, job, pure=False): job for job in jobs}
         for future in distributed.as_completed(futures, loop=self.client.loop):
             yield futures[future], future
             future.release()
@@ -116,13 +119,22 @@ def _start_worker() -> None:
     tqdm.set_lock(threading.RLock())
 
 
-def _on_worker(function: Callable[[Any], Any], job: Any) -> Any:
-    """Run a job on a Dask worker, which takes the GPU that belongs to its rank on its machine."""
+def _visible_gpus() -> str | None:
+    return os.environ.get("CUDA_VISIBLE_DEVICES")
+
+
+def _on_worker(gpus_of: Mapping[str, Any], function: Callable[[Any], Any], job: Any) -> Any:
+    """Run a job on a Dask worker, which takes the GPU that belongs to its rank on its machine.
+
+    Only workers that list the same GPUs count, since dask-cuda gives each its own order.
+    """
     import distributed
 
     address = distributed.get_worker().address
     host = urlsplit(address).hostname
-    workers = distributed.get_client().nthreads()
+    gpus = _visible_gpus()
+    everyone = distributed.get_client().nthreads()
+    workers = [other for other in everyone if gpus_of.get(other, gpus) == gpus]
     worker_rank.set(sum(urlsplit(other).hostname == host and other < address for other in workers))
     return function(job)
 

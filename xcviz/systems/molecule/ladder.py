@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 import xarray as xr
+from boltons.iterutils import chunked
 
 from xcviz.base.arrays import Array, Device
 from xcviz.core.ensemble import Ensemble, KohnSham, interval
@@ -18,6 +19,7 @@ from xcviz.systems.molecule.functions import Functions
 from xcviz.systems.molecule.grid import MolecularGrid
 from xcviz.systems.molecule.ground import Ground
 from xcviz.systems.molecule.inputs import default_basis
+from xcviz.systems.molecule.sizes import batch_size
 from xcviz.systems.molecule.states import Mixture
 from xcviz.systems.molecule.system import Channel
 
@@ -121,9 +123,11 @@ class Molecule:
         """Yield each count with its result, in the compact form."""
         for upper, group in groupby(sorted({*counts}), lambda count: interval(count)[0]):
             fractions = [count for count in group if count < upper]
-            shares = np.array([interval(count)[1] for count in fractions])
-            estimates = self.estimates(upper, shares, by_spin) if fractions else []
-            for count in fractions:
-                yield count, self._result(estimates.pop(0)).assign(electrons=count)
+            size = batch_size(len(self.space.weight), upper, self.space.device)
+            for batch in chunked(fractions, size):
+                shares = np.array([interval(count)[1] for count in batch])
+                estimates = self.estimates(upper, shares, by_spin)
+                for count in batch:
+                    yield count, self._result(estimates.pop(0)).assign(electrons=count)
             if upper in counts:
                 yield float(upper), self._result(self.whole(upper, by_spin))

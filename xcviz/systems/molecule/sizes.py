@@ -30,3 +30,8 @@ def inversion_memory(points: int, functions: int, fitting: int) -> float:
     """Return the bytes that an inversion needs, at so many points that are not equivalent."""
     at_points = points * (_NUMBERS_A_VALUE * functions + 2 * fitting)
     return 8.0 * (at_points + _THREE_INDEX_ARRAYS * fitting * functions**2)
+
+
+def batch_size(points: int, electrons: int, device: Device) -> int:
+    """Return how many electron counts the free memory lets us invert side by side."""
+    return max(int(device.free_memory() / (8 * _NUMBERS_A_VALUE * electrons * points)), 1)

@@ -23,7 +23,6 @@ from xcviz.systems.molecule.orbitals import MolecularOrbitals, filled_with
 from xcviz.systems.molecule.states import LEAST_DENSITY, BasisState, with_tail
 
 _DIGITS = 32  # binary, of a matrix element; what symmetry forbids then is zero, and takes no room
-_OTHER_STATE = 0.02  # hartree, which is more than the equation of motion ever falls short
 _SHARP = 1e-4  # a width of occupations, over which only a degenerate level is filled in part
 
 
@@ -98,22 +97,16 @@ class Ground:
         return self._matrices("matrix")
 
     @cached_property
-    def _best(self) -> Array:
-        """The best I of each spin with its error, unless the method has found a lower ion."""
-        best = self.values["best_removal"]
-        is_passed = (best[:, 0] > self.values["removal"] + _OTHER_STATE) & (best[:, 1] > 0)
-        return np.where(is_passed[:, None], np.nan, best)
-
-    @cached_property
     def _removals(self) -> Array:
         """Each spin's I: the best that is known, or else that of the method."""
-        best = self._best[:, 0]
+        best = self.values["best_removal"][:, 0]
         return np.where(np.isnan(best), self.values["removal"], best)[[0, -1]]
 
     @property
     def last_spin(self) -> int:
         """The spin whose electron leaves first. Where both leave the same ion, that is down."""
-        is_uniform = np.isfinite(self._best).all()  # a user's I is of one spin only
+        # A user's I is of one spin only.
+        is_uniform = np.isfinite(self.values["best_removal"]).all()
         up, down = self._removals if is_uniform else self.values["removal"][[0, -1]]
         return int(down <= up + 1e-9)
 
@@ -128,7 +121,7 @@ class Ground:
         return min(spin, len(self.values["removal"]) - 1)
 
     def best_ionization(self, spin: int | None) -> Bar | None:
-        bar = Bar(*self._best[self.leaving(spin)])
+        bar = Bar(*self.values["best_removal"][self.leaving(spin)])
         return None if np.isnan(bar.value) else bar
 
     def state(self, basis: Functions, spin: int | None = None) -> BasisState:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from pyscf import dft, gto
+from scipy.spatial.transform import Rotation
 
 import xcviz
 from xcviz.base.arrays import CPU
@@ -84,7 +85,7 @@ def test_mirrors_change_nothing_but_the_time():
     pbe = find_functional("PBE")
     equations = self_consistent.Equations(upright, pbe)
     assert len(equations.mirrors.rotations) == 8
-    assert len(self_consistent.Equations(oblique, pbe).mirrors.rotations) == 2
+    assert len(self_consistent.Equations(oblique, pbe).mirrors.rotations) == 8
     cation = equations.with_electrons(17, equations.counts, equations.first)[1]
     whole = dft.UKS(upright, xc="PBE").density_fit("def2-universal-jkfit")
     assert cation.e_tot == pytest.approx(whole.energy_tot(cation.make_rdm1()), abs=1e-8)
@@ -98,3 +99,15 @@ def test_failures_are_named(monkeypatch):
     monkeypatch.setattr(self_consistent, "_TRIES", [{"max_cycle": 1}])
     with pytest.raises(RuntimeError, match="LDA equations did not converge"):
         xcviz.kohn_sham(LIH, "LDA")
+
+
+def test_a_hole_in_a_degenerate_level_converges_alike_however_the_molecule_is_turned():
+    corners = 1.186 * np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
+    turned = Rotation.random(random_state=1).apply(corners)
+    upright, oblique = (
+        gto.M(atom=list(zip("CHHHH", places, strict=True)), unit="bohr", charge=1, spin=1)
+        for places in (corners, turned)
+    )
+    expected = dft.UKS(upright.build(symmetry="D2"), xc="PBE").density_fit().kernel()
+    found = xcviz.kohn_sham(oblique, "PBE")
+    assert float(found.total_energy) == pytest.approx(expected, abs=1e-4)

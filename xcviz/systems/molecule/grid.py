@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from itertools import compress, product
 
 import numpy as np
-from pyscf import dft, gto, symm
+from pyscf import dft, gto
 
 from xcviz.base.arrays import Array, Tensor
 from xcviz.base.lazy import cached_property
@@ -58,8 +58,7 @@ class MolecularGrid:
     def of(cls, repulsion: Repulsion, *matrices: Array) -> "MolecularGrid":
         """Use those symmetries of the nuclei that leave each of the density matrices as it is."""
         mol = repulsion.mol
-        centres = [(mol.atom_symbol(index), mol.atom_coord(index)) for index in range(mol.natm)]
-        group, _, axes = symm.detect_symm(centres)
+        group, axes = symmetry.point_group(mol)
         counts = _COUNTS[0 if mol.natm == 1 else 1 if group in ("Dooh", "Coov") else 2]
         spheres = Spheres(mol.atom_coords(), axes, counts)
         operations = list(product(range(counts[2]), (1, -1), (1, -1)))

@@ -59,24 +59,29 @@ def highest_level(solver: Any, functional: Functional) -> float:
 class _Mirrors:
     """PySCF's default grid, less the images under those `turns` that the nuclei have.
 
-    Mirrors of the axes make no level degenerate, so any filling of whole orbitals has them too.
+    The turns are given in the molecule's own axes. They make no level degenerate, so any filling of
+    whole orbitals has them too, and a hole in a degenerate level cannot drift.
     """
 
     def __init__(self, mol: Any, turns: Array) -> None:
         centre = mol.atom_coords().mean(axis=0)
-        places = mol.atom_coords() - centre
-        misses = np.abs(places[symmetry.partners(mol, turns)] - places @ turns).max(axis=(1, 2))
-        turns = turns[(misses < _SAME_PLACE) & (symmetry.partners(mol, turns).min(axis=1) >= 0)]
-        self.rotations = symmetry.rotations(mol, turns, CPU)
+        axes = symmetry.point_group(mol)[1]
+        places = (mol.atom_coords() - centre) @ axes.T
+        aligned = mol.set_geom_(places, unit="bohr", inplace=False)
+        partners = symmetry.partners(aligned, turns)
+        misses = np.abs(places[partners] - places @ turns).max(axis=(1, 2))
+        turns = turns[(misses < _SAME_PLACE) & (partners.min(axis=1) >= 0)]
+        self.rotations = symmetry.rotations(mol, axes.T @ turns @ axes, CPU)
         signs = np.tensordot(1 / np.arange(1, len(turns) + 1), self.rotations, 1)
         self.splitting = _SPLITTING * mol.intor("int1e_ovlp") @ signs
-        self.grids = grids = dft.Grids(mol).build()
+        whole = dft.Grids(aligned).build()
         # Of a point's images, we keep the one that lies farthest along an oblique direction.
-        heights = (grids.coords - centre) @ turns @ np.sqrt([2, 3, 5])
+        heights = whole.coords @ turns @ np.sqrt([2, 3, 5])
         is_kept = heights[0] > heights.max(axis=0) - _SAME_PLACE
         images = len(turns) / (np.abs(heights - heights[0]) < _SAME_PLACE).sum(axis=0)
-        grids.set(coords=grids.coords[is_kept], weights=(images * grids.weights)[is_kept])
-        grids.non0tab = grids.make_mask(mol, grids.coords)
+        points = centre + whole.coords[is_kept] @ axes
+        self.grids = dft.Grids(mol).set(coords=points, weights=(images * whole.weights)[is_kept])
+        self.grids.non0tab = self.grids.make_mask(mol, points)
 
     def symmetrised(self, operator: Array) -> Array:
         return np.asarray((self.rotations.mT @ operator @ self.rotations).mean(axis=0))

@@ -24,6 +24,13 @@ def turn_of(spheres: Spheres, operation: Operation) -> Array:
     return spheres.axes.T @ (turn * [1, y_sign, z_sign]) @ spheres.axes
 
 
+def point_group(mol: Any) -> tuple[str, Array]:
+    """Return the name of the nuclei's point group, and its axes as rows."""
+    centres = [(mol.atom_symbol(index), mol.atom_coord(index)) for index in range(mol.natm)]
+    group, _, axes = symm.detect_symm(centres)
+    return group, axes
+
+
 def partners(mol: Any, turns: Array) -> Array:
     """Return the like centre onto which each turn takes each centre, or -1 if there is none."""
     positions = mol.atom_coords() - mol.atom_coords().mean(axis=0)

@@ -52,13 +52,12 @@ WATCH = """(function watch() {
     if (window === top && !(window.plotAt && window.controlsAt)) requestAnimationFrame(watch)
 })()"""
 # Counts the frames in which the potential gets a new curve.
-COUNT = """() => {
+COUNT = """(function count(last) {
     const view = Bokeh.index.roots.find(view => view.model.name == "potential")
-    const data = () => view.model.renderers[1].data_source.data
-    let last = data()
-    window.curves = 0
-    view.repainted.connect(() => { curves += last !== data(); last = data() })
-}"""
+    const data = view?.model.renderers[1].data_source.data ?? last
+    window.curves = (window.curves ?? 0) + (data !== last)
+    requestAnimationFrame(() => count(data))
+})()"""
 LAPTOP = {"width": 1440, "height": 900}
 OF_FUNCTIONAL = ["potential-difference"]  # in a molecule it follows once N rests
 
@@ -115,7 +114,7 @@ def settle(visitor):
 
 
 def frame_rate(visitor, what, act):
-    visitor.page.evaluate(COUNT)
+    visitor.page.evaluate("curves = 0")
     start = time.perf_counter()
     act()
     rate = visitor.page.evaluate("curves") / (time.perf_counter() - start)
@@ -124,6 +123,7 @@ def frame_rate(visitor, what, act):
 
 def motion(visitor):
     page = visitor.page
+    page.evaluate(COUNT)
     box = page.get_by_role("slider", name="Electron count").bounding_box()
 
     def drag():
@@ -151,7 +151,7 @@ def atoms(browser, url):
         opened.append(times)
     report("first plot, warm cache", [times[0] for times in opened])
     report("controls", [times[1] for times in opened])
-    for place, view in enumerate(("lambda", "energy-density", "correlation", "parts", "potential")):
+    for place, view in enumerate(("correlation", "parts", "lambda", "energy-density", "potential")):
         visitor.open(view)
         settle(visitor)
         counts = [3.99 - place / 100 - n / 20 for n in range(7)]  # none is in a memo yet
@@ -187,9 +187,10 @@ def molecules(browser, url):
         print(f"{name}: first plot {first:.0f} ms, whole view {time.perf_counter() - start:.1f} s")
         settle(visitor)
         report(f"move of N in {name}", moves(visitor, [4, 3, 2, 1, 0], later=OF_FUNCTIONAL))
-        start = time.perf_counter()
-        until_whole(visitor)
-        print(f"  the functional follows after {time.perf_counter() - start:.1f} s", flush=True)
+        if name != "CH₄":  # whose functional is still under way in the last moves
+            start = time.perf_counter()
+            until_whole(visitor)
+            print(f"  the functional follows after {time.perf_counter() - start:.1f} s")
     times = moves(visitor, [1, 2, 3, 4], pause=1300, later=OF_FUNCTIONAL)
     report("move of N in CH₄ while a functional is computed", times)
 

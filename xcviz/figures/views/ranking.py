@@ -252,6 +252,10 @@ def _on_molecules(selection: Selection) -> xr.Dataset:
     return errors.assign_attrs(kept, molecules=" ".join(table.molecule.values))
 
 
+def _mean_bar(errors: xr.Dataset, energy: str) -> Label:
+    return hartree(float(errors[f"molecule_{energy}_energy_reference_uncertainty"].mean()), ".1g")
+
+
 def chemistry(selection: Selection) -> Table:
     """Rank the well-known functionals by their atomization energies."""
     errors = _on_molecules(selection)
@@ -259,15 +263,12 @@ def chemistry(selection: Selection) -> Table:
     errors = errors.isel(functional=np.argsort(atomization))
     names = (*_CHEMISTRY, *PARTS)
     columns = [*_names(errors), *(scores.molecule_column(errors, name) for name in names)]
-    bars = {
-        name: float(errors[f"molecule_{name}_energy_reference_uncertainty"].mean())
-        for name in ("atomization", "ionization")
-    }
     caption: Label = _means_over(errors.molecule)
     caption += " A column leaves out a molecule on which a listed functional fails."
     caption += " A difference means little within our references' error bars, "
-    caption += "which average " + hartree(bars["atomization"], ".1g") + " for atomization and "
-    caption += hartree(bars["ionization"], ".1g") + typeset(" for $I$.")
+    caption += "which average " + _mean_bar(errors, "atomization") + " for atomization, "
+    caption += _mean_bar(errors, "ionization") + typeset(" for $I$, and ")
+    caption += _mean_bar(errors, "total") + " for the total energy."
     missing = [
         Omission(f"{name} is not shipped here; xcviz.benchmark scores it with molecules=True.")
         for name in selection.functionals
@@ -282,7 +283,8 @@ def chemistry_parts(selection: Selection) -> Chart:
     errors = scores.on_common_molecules(_on_molecules(selection), *PARTS)
     names = [f"molecule_{name}" for name in PARTS]
     chart = _against(selection, errors, names, scores.error_parts)
-    notes = (*chart.notes, _means_over(errors.molecule))
+    doubt = "Our references leave the functional's part uncertain by about "
+    notes = (*chart.notes, _means_over(errors.molecule), doubt + _mean_bar(errors, "total") + ".")
     title = "The two parts of the energy's error, in molecules"
     return replace(chart, title=title, notes=notes, provenance=errors.attrs)
 

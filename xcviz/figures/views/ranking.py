@@ -283,8 +283,9 @@ def chemistry_parts(selection: Selection) -> Chart:
     errors = scores.on_common_molecules(_on_molecules(selection), *PARTS)
     names = [f"molecule_{name}" for name in PARTS]
     chart = _against(selection, errors, names, scores.error_parts)
-    doubt = "Our references leave the functional's part uncertain by about "
-    notes = (*chart.notes, _means_over(errors.molecule), doubt + _mean_bar(errors, "total") + ".")
+    bar = float(errors.molecule_total_energy_reference_uncertainty.mean())
+    doubt = f"Our references leave the functional's part uncertain by about {bar:.1g} Ha."
+    notes = (*chart.notes, _means_over(errors.molecule), doubt)
     title = "The two parts of the energy's error, in molecules"
     return replace(chart, title=title, notes=notes, provenance=errors.attrs)
 

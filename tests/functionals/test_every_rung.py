@@ -154,7 +154,7 @@ def test_m06l_has_pyscfs_energy_on_its_orbitals_and_a_lower_minimum():
     orbitals = (
         molecule.eval_gto("GTOval", np.outer(grid.r, [0, 0, 1])) @ calculation.mo_coeff[:, :2]
     )
-    ours = generalised._Energy(
+    ours = generalised.Energy(
         grid, [ground_configuration(4, 4)], find_functional("M06-L"), None, False
     )
     vectors = (orbitals.T * np.sqrt(grid.area) * grid.dr) @ ours.elements.values.T

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from pyscf import cc, fci, gto, mcscf, scf
+from pyscf import cc, fci, gto, lib, mcscf, scf
 
 import xcviz
 from xcviz.base.arrays import CPU
@@ -166,6 +166,13 @@ def test_the_triples_are_pyscfs(charge):
     assert cluster.energy + triples(cluster) == pytest.approx(
         by_cluster(mean_field).energy, abs=2e-4
     )
+
+
+def test_the_search_does_not_depend_on_the_memory_that_the_process_holds(monkeypatch):
+    """PySCF would then put integrals on disk, where it fails for a spin without electrons."""
+    monkeypatch.setattr(lib, "current_memory", lambda: (8000.0, 8000.0))
+    mol = mole("N 0 0 0; H 0 0 2.44")
+    assert lowest_state(mol).multiplicity == full_ci(mol)[1]
 
 
 def test_a_dual_basis_has_the_larger_mean_field_and_the_smaller_correlation():

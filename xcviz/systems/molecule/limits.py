@@ -77,9 +77,7 @@ def triples_energy(mean_field: Any, cluster: Cluster) -> float:
     mol = mean_field.mol
     if mol.nelec != (2, 2) or shell_counts(mol)[0] != 1:
         return triples(cluster) if mol.nelectron > 2 else 0.0
-    # PySCF's CCSDT needs the integrals in memory, however much of that the process has in use.
-    reduced = _up_to(in_size(mol, "T"), 1).set(incore_anyway=True)
-    small = converged(held_hartree_fock(reduced, mean_field))
+    small = converged(held_hartree_fock(_up_to(in_size(mol, "T"), 1), mean_field))
     settings = {"conv_tol": 1e-6, "conv_tol_normt": 1e-3, "max_cycle": CYCLES}
     doubles = converged(cc.CCSD(small).run(**settings), "CCSD")
     return float(converged(cc.RCCSDT(small).run(**settings), "CCSDT").e_tot - doubles.e_tot)

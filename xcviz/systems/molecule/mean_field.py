@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyscf import gto, scf
+from pyscf import gto, lib, scf
 from pyscf.lib.exceptions import PointGroupSymmetryError
 
 from xcviz.base.arrays import Array
@@ -25,8 +25,13 @@ class Orbitals(NamedTuple):
     mo_occ: Array
 
 
+def memory_limit() -> float:
+    """Return a `max_memory` for PySCF, which counts against it all that the process holds."""
+    return float(lib.current_memory()[0] + _WORKING_MEMORY)
+
+
 def _solver(mol: Any, fitted: Repulsion | None) -> Any:
-    solver = scf.RHF(mol).set(conv_tol=1e-10, max_cycle=CYCLES, max_memory=_WORKING_MEMORY)
+    solver = scf.RHF(mol).set(conv_tol=1e-10, max_cycle=CYCLES, max_memory=memory_limit())
     return (fitted.serving(solver) if fitted else solver).set(chkfile=None)
 
 

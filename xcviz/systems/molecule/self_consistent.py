@@ -24,6 +24,7 @@ from xcviz.systems.molecule.bases import pyscf_fitting_basis
 from xcviz.systems.molecule.fitting import Repulsion
 from xcviz.systems.molecule.functions import Functions
 from xcviz.systems.molecule.grid import MolecularGrid
+from xcviz.systems.molecule.mean_field import memory_limit
 from xcviz.systems.molecule.model import Stencil, completed, matrices_of, outside_cusps
 from xcviz.systems.molecule.sizes import check_size
 from xcviz.systems.molecule.states import inside_tail
@@ -109,7 +110,7 @@ class Equations:
         if mol.has_ecp():
             raise ValueError("A pseudopotential leaves out the core. `pyscf_solver` runs it.")
         check_size(mol.natm, mol.nao)
-        self.mol = mol.copy().set(verbose=0, symmetry=False)
+        self.mol = mol.copy().set(verbose=0, symmetry=False, max_memory=memory_limit())
         self.functional = functional
         self.counts = np.sort(mol.nelec)[::-1].astype(float)
         self.integrals = df.DF(self.mol, pyscf_fitting_basis(mol)).build()

@@ -66,6 +66,6 @@ def visit(context, url):
 
 def pytest_collection_modifyitems(items):
     """The long files go first, so that the workers finish together."""
-    long = ("test_dashboard", "test_fit", "test_jobs", "test_notebooks", "test_wavefunction")
-    long += ("test_site", "test_export", "test_numbers_shown")
-    items.sort(key=lambda item: item.path.stem not in long)
+    long = {"ui", "jobs", "site", "molecule", "wavefunction", "test_notebooks", "test_docs"}
+    long |= {"test_export", "test_numbers_shown"}
+    items.sort(key=lambda item: long.isdisjoint([item.path.parent.name, item.path.stem]))

@@ -102,7 +102,7 @@ def plane(source: str, selection: Selection) -> Chart:
         replace(along, limits=(x.min(), x.max())),
         replace(across, limits=(y.min(), y.max())),
         [Series("map", x, y, kind="image", shade=maps[source], legend=False), *marks],
-        f"The map ends a few bohr from the nuclei. {common.BLANK}" * (source == "reference"),
+        f"The map covers only a box around the nuclei. {common.BLANK}" * (source == "reference"),
         scale,
         notes=common.remarks(result),
         provenance=common.provenance(result),

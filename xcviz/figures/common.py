@@ -222,7 +222,8 @@ def energy_chart(
     """
 
     def values(name: str) -> Array:
-        return np.hstack([result.get(name, 0 * result.total_energy) for result in results])
+        tables = map(Values, results)
+        return np.hstack([table.get(name, 0 * table["total_energy"]) for table in tables])
 
     def draw(name: Any) -> list[Series]:
         return [
